@@ -1,0 +1,51 @@
+"""What a country plugin declares."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from arbowatch.periods import Calendar, Step, WeekStart
+from arbowatch.reading.layout import Layout
+from arbowatch.sources import CaseSource
+
+
+@dataclass(frozen=True, kw_only=True)
+class Country:
+    """A country's conventions. All but the name have the defaults of `generic`.
+
+    Attributes:
+        name: What ``--country`` takes.
+        title: The name that readers see.
+        peak_months: The months of high transmission, in season order; empty to learn them.
+        epidemic_year_incidence: Cases per 100,000 in a season that make it epidemic.
+        normalise_area: Turns a text column of area codes as files spell them into our ids.
+        parent_area: Turns a column of ids into those of a coarser level, by the level's name.
+        layouts: File layouts to recognise, besides the ones that core knows.
+        sources: Live sources of cases; the first is the default.
+        alerts: Defaults for the keys of ``[alerts]`` in ``arbowatch.toml``.
+        simulated: Whether every output must say that the data is simulated.
+    """
+
+    name: str
+    title: str = ""
+    language: str = "en"
+    time_zone: str = "UTC"
+    week_start: WeekStart = "sunday"
+    season_start_week: int = 1
+    peak_months: tuple[int, ...] = ()
+    epidemic_year_incidence: float = 100.0
+    normalise_area: Callable[[pl.Expr], pl.Expr] | None = None
+    parent_area: Mapping[str, Callable[[pl.Expr], pl.Expr]] = field(default_factory=dict)
+    layouts: tuple[Layout, ...] = ()
+    sources: tuple[CaseSource, ...] = ()
+    alerts: Mapping[str, Any] = field(default_factory=dict)
+    simulated: bool = False
+
+    def calendar(self, step: Step = "week") -> Calendar:
+        """The country's calendar at a time step."""
+        return Calendar(step, self.week_start, self.season_start_week)
+
+
+GENERIC = Country(name="generic")

@@ -1,0 +1,1 @@
+"""How right we were: scores, the backtest, the track record and the ensemble."""

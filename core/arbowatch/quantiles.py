@@ -1,0 +1,81 @@
+"""Distributions held as quantiles: arrays whose last axis runs over `QUANTILE_LEVELS`."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr, ndtri
+
+from arbowatch.tables import QUANTILE_LEVELS
+
+LEVELS = np.array(QUANTILE_LEVELS)
+MEDIAN = QUANTILE_LEVELS.index(0.5)
+NORMAL_SCORES: np.ndarray = ndtri(LEVELS)
+
+
+def to_table(areas: Sequence[str], periods: Sequence[date], values: np.ndarray) -> pl.DataFrame:
+    """`area, period_start, quantile, value` from an array of areas × periods × levels.
+
+    Quantiles are sorted and cut at zero. A cell that is all NaN gives no rows.
+    """
+    values = np.maximum(np.sort(values, axis=-1), 0.0)
+    area, period = np.nonzero(~np.isnan(values).all(axis=-1))
+    return pl.DataFrame(
+        {
+            "area": pl.Series(areas, dtype=pl.String).gather(np.repeat(area, len(LEVELS))),
+            "period_start": pl.Series(periods, dtype=pl.Date).gather(period.repeat(len(LEVELS))),
+            "quantile": np.tile(LEVELS, len(area)),
+            "value": values[area, period].ravel().astype(np.float64),
+        }
+    )
+
+
+def to_array(table: pl.DataFrame, areas: Sequence[str], periods: Sequence[date]) -> np.ndarray:
+    """The inverse of `to_table` for one model's rows, with NaN where the table has none."""
+    values = np.full((len(areas), len(periods), len(LEVELS)), np.nan)
+    cells = table.select(
+        position(pl.col("area"), areas),
+        position(pl.col("period_start"), periods),
+        position(pl.col("quantile").round(3), QUANTILE_LEVELS),
+        "value",
+    ).drop_nulls()
+    area, period, level, value = (column.to_numpy() for column in cells)
+    values[area, period, level] = value
+    return values
+
+
+def position(column: pl.Expr, keys: Sequence[object]) -> pl.Expr:
+    """The index of each value among `keys`; null for a value that is not there."""
+    return column.replace_strict(
+        list(keys), list(range(len(keys))), default=None, return_dtype=pl.Int64
+    )
+
+
+def at_scores(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The values at standard normal `scores` (… × draws); normal draws give draws of cases.
+
+    log(1 + cases) is linear in the score between two levels, and goes on so in the tails.
+    """
+    logs = np.log1p(values)
+    scores = np.broadcast_to(scores, (*logs.shape[:-1], scores.shape[-1]))
+    left = np.clip(np.searchsorted(NORMAL_SCORES, scores) - 1, 0, len(LEVELS) - 2)
+    slopes = np.diff(logs, axis=-1) / np.diff(NORMAL_SCORES)
+    rise = np.take_along_axis(slopes, left, -1) * (scores - NORMAL_SCORES[left])
+    return np.expm1(np.maximum(np.take_along_axis(logs, left, -1) + rise, 0.0))
+
+
+def score_of(values: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    """The largest normal score at which `at_scores` is at most `cases`, within ±8."""
+    logs = np.log1p(values)
+    target = np.broadcast_to(np.log1p(cases), logs.shape[:-1])[..., None]
+    left = np.clip((logs <= target).sum(axis=-1, keepdims=True) - 1, 0, len(LEVELS) - 2)
+    slope = np.take_along_axis(np.diff(logs, axis=-1) / np.diff(NORMAL_SCORES), left, -1)
+    gap = target - np.take_along_axis(logs, left, -1)
+    # The small terms send a flat stretch to its upper end: P(X <= x) includes x itself.
+    return np.clip(NORMAL_SCORES[left] + (gap + 1e-10) / (slope + 1e-12), -8, 8)[..., 0]
+
+
+def cdf(values: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    """P(X <= cases) for each distribution."""
+    return ndtr(score_of(values, cases))

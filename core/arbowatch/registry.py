@@ -1,0 +1,121 @@
+"""Loads the plugins, and finds countries, models and sources by name."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+import pluggy
+from pydantic import ValidationError
+
+from arbowatch import hooks
+from arbowatch.country import GENERIC, Country
+from arbowatch.errors import InputError
+from arbowatch.model import Model
+from arbowatch.sources import CovariateSource
+
+T = TypeVar("T")
+ENSEMBLE = "ensemble"
+_NAME = re.compile(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*")
+
+
+@dataclass
+class Registry:
+    """What the plugins offer.
+
+    Attributes:
+        origins: The plugin behind each entry, by kind and name.
+        broken: Why each plugin that could not be loaded was skipped.
+    """
+
+    countries: dict[str, Country] = field(default_factory=lambda: {GENERIC.name: GENERIC})
+    models: dict[str, type[Model]] = field(default_factory=dict)
+    sources: dict[str, CovariateSource] = field(default_factory=dict)
+    origins: dict[tuple[str, str], str] = field(default_factory=dict)
+    broken: dict[str, str] = field(default_factory=dict)
+
+    def add(self, name: str, plugin: object) -> None:
+        """Take all that a plugin offers, or nothing of it if any part is at fault."""
+        manager = pluggy.PluginManager("arbowatch")
+        manager.add_hookspecs(hooks)
+        manager.register(plugin, name)
+        manager.check_pending()
+        offers: list[tuple[str, dict[str, Any], Any]] = [
+            (kind, known, offer)
+            for kind, known, hook in (
+                ("country", self.countries, manager.hook.register_countries),
+                ("model", self.models, manager.hook.register_models),
+                ("source", self.sources, manager.hook.register_covariate_sources),
+            )
+            for offered in hook()
+            for offer in offered
+        ]
+        for kind, known, offer in offers:
+            _check_offer(kind, offer, known)
+        for kind, known, offer in offers:
+            known[offer.name] = offer
+            self.origins[kind, offer.name] = name
+
+    def country(self, name: str) -> Country:
+        """A country by name."""
+        return self._find("country", self.countries, name)
+
+    def source(self, name: str) -> CovariateSource:
+        """A covariate source by name."""
+        return self._find("source", self.sources, name)
+
+    def model(self, name: str, options: Mapping[str, Any] | None = None) -> Model:
+        """A model by name, with its options checked."""
+        model_type = self._find("model", self.models, name)
+        try:
+            return model_type(**options or {})
+        except ValidationError as error:
+            first = error.errors()[0]
+            known = ", ".join(model_type.options_type.model_fields) or "none"
+            raise InputError(
+                first["msg"],
+                place=".".join(["models", name, *map(str, first["loc"])]),
+                remedy=f"The options of {name} are: {known}.",
+            ) from None
+
+    def _find(self, kind: str, known: Mapping[str, T], name: str) -> T:
+        if name.lower() in known:
+            return known[name.lower()]
+        broken = "".join(f" The plugin {n} did not load: {why}" for n, why in self.broken.items())
+        raise InputError(
+            f"there is no {kind} called {name!r}",
+            remedy=f"Choose from {', '.join(sorted(known))}.{broken}",
+        )
+
+
+@cache
+def installed() -> Registry:
+    """The installed plugins. A broken one is named in `Registry.broken` and skipped."""
+    registry = Registry()
+    # Our own plugins go first, so that an outsider's cannot take their names.
+    points = sorted(
+        entry_points(group="arbowatch"),
+        key=lambda point: (getattr(point.dist, "name", "") != "arbowatch", point.name),
+    )
+    for point in points:
+        try:
+            registry.add(point.name, point.load())
+        except (Exception, SystemExit) as error:
+            registry.broken[point.name] = f"{type(error).__name__}: {error}"
+    return registry
+
+
+def _check_offer(kind: str, offer: Any, known: Mapping[str, Any]) -> None:
+    fits = {
+        "country": isinstance(offer, Country),
+        "model": isinstance(offer, type) and issubclass(offer, Model),
+        "source": isinstance(offer, CovariateSource),
+    }
+    if not fits[kind]:
+        raise TypeError(f"{offer!r} is not what the {kind} hook returns")
+    if not _NAME.fullmatch(offer.name):
+        raise ValueError(f"the {kind} name {offer.name!r} is not lower-case words joined by -")
+    if offer.name in known or offer.name == ENSEMBLE:
+        raise ValueError(f"the {kind} name {offer.name!r} is taken")

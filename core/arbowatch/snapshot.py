@@ -1,0 +1,284 @@
+"""A watch's inputs as they stood in one period, and the cut that hides everything later."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from arbowatch import tables
+from arbowatch.country import GENERIC, Country
+from arbowatch.errors import InputError
+from arbowatch.messages import Message
+from arbowatch.periods import Calendar, Step
+from arbowatch.quantiles import position
+
+_KEYS = ("area", "period_start", "date")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """Everything known up to the end of the period `as_of`. Make one with `Snapshot.of`.
+
+    Attributes:
+        as_of: The first day of the last period.
+        cases: One row for each area in each period up to `as_of`, sorted by both. It also holds
+            the weather of `climate` by period, and `population` where that is known.
+        areas: One row for each area, sorted. Areas that never had a count are here too.
+        vintages: Earlier states of the counts, if any are known.
+        climate: Weather by `area` and either `date` (daily) or `period_start`.
+        climate_forecast: `area, issued, member, date` and weather: a seasonal ensemble.
+        enso: Monthly indices, for the months that have ended.
+        notes: What the reader of a bulletin should know about this data.
+        credits: Where the data came from.
+    """
+
+    country: Country
+    disease: str
+    calendar: Calendar
+    as_of: date
+    cases: pl.DataFrame
+    areas: pl.DataFrame
+    vintages: pl.DataFrame | None = None
+    climate: pl.DataFrame | None = None
+    climate_forecast: pl.DataFrame | None = None
+    enso: pl.DataFrame | None = None
+    notes: tuple[Message, ...] = ()
+    credits: tuple[str, ...] = ()
+    # The rows of `areas` that the user listed, as against those that only the counts name.
+    listed: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        cases: pl.DataFrame,
+        *,
+        country: Country = GENERIC,
+        disease: str = "dengue",
+        step: Step = "week",
+        as_of: date | None = None,
+        areas: pl.DataFrame | None = None,
+        **others: Any,
+    ) -> Self:
+        """Check the tables and cut them at `as_of`, by default the last period with a count.
+
+        `others` are the optional attributes. A `reported_as_of` column in `cases` is taken as
+        its `vintages`.
+        """
+        calendar = country.calendar(step)
+        if "reported_as_of" in cases.columns:
+            others["vintages"] = tables.conform(cases, tables.Vintages)
+            cases = latest(others["vintages"])
+        cases = tables.conform(cases, tables.Cases)
+        starts = cases["period_start"].unique().to_frame()
+        if not starts.equals(starts.select(period_start=calendar.floor_expr(pl.first()))):
+            raise InputError(
+                f"some values of period_start are not the first day of a {step}",
+                remedy="Check the country's week convention and the time step.",
+            )
+        counted = cases.drop_nulls("cases")["period_start"]
+        if counted.is_empty():
+            raise InputError("the cases table holds no counts", remedy="Check the file.")
+        areas = tables.empty(tables.Areas) if areas is None else tables.conform(areas, tables.Areas)
+        uncut = cls(
+            country=country,
+            disease=disease,
+            calendar=calendar,
+            as_of=date.max,
+            cases=cases,
+            areas=areas,
+            listed=frozenset(areas["area"]),
+            **others,
+        )
+        return uncut.cut(as_of or counted.sort().last())._with_covariates()  # type: ignore[arg-type]
+
+    def cut(self, day: date) -> Self:
+        """The snapshot as it stood at the end of the period that holds `day`.
+
+        Counts go back to their state at the time where `vintages` reach that far; otherwise they
+        stay as revised since. See `is_replayed`.
+        """
+        as_of = self.calendar.floor(min(day, self.as_of))
+        end = self.calendar.last_day(as_of)
+        cases = self.cases.filter(pl.col("period_start") <= as_of)
+        vintages = _until(self.vintages, "reported_as_of", end)
+        if self.vintages is not None and vintages is not None:
+            vintages = vintages.filter(pl.col("period_start") <= as_of)
+            cases = _as_reported(cases, self.vintages, vintages)
+        counted = cases.filter(pl.col("cases").is_not_null())
+        if counted.is_empty():
+            raise InputError(
+                f"there are no counts up to {self.calendar.label(as_of)}",
+                remedy="Choose a later week or date.",
+            )
+        ids = pl.DataFrame({"area": sorted(self.listed | set(counted["area"].unique()))})
+        periods = self.calendar.range(counted["period_start"].min(), as_of)  # type: ignore[arg-type]
+        if not _is_grid(cases, ids.height, periods) or cases["area"].n_unique() != ids.height:
+            grid = ids.join(pl.DataFrame({"period_start": periods}), how="cross")
+            cases = grid.join(cases, on=["area", "period_start"], how="left")
+            cases = cases.sort("area", "period_start")
+        climate = self.climate
+        if climate is not None:
+            climate = _until(climate, "date" if "date" in climate.columns else "period_start", end)
+        last_whole_month = Calendar("month").shift(self.calendar.shift(as_of, 1), -1)
+        return replace(
+            self,
+            as_of=as_of,
+            cases=cases,
+            areas=ids.join(self.areas, on="area", how="left", maintain_order="left"),
+            vintages=vintages,
+            climate=climate,
+            climate_forecast=_until(self.climate_forecast, "issued", end),
+            enso=_until(self.enso, "period_start", last_whole_month),
+        )
+
+    @property
+    def is_replayed(self) -> bool:
+        """Whether the counts are known to be those that had been reported by `as_of`."""
+        return self.vintages is not None
+
+    @cached_property
+    def area_ids(self) -> list[str]:
+        """The areas, in the order of `matrix`'s rows."""
+        return self.areas["area"].to_list()
+
+    @cached_property
+    def periods(self) -> list[date]:
+        """The periods, in the order of `matrix`'s columns."""
+        return self.cases["period_start"].head(self.cases.height // self.areas.height).to_list()
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        """The numeric columns of `cases` that have values and are no count or population."""
+        return [
+            column.name
+            for column in self.cases
+            if column.dtype.is_numeric()
+            and column.null_count() < len(column)
+            and column.name not in tables.SOURCE_COLUMNS
+            and not column.name.startswith(("cases", "population"))
+        ]
+
+    def has(self, column: str) -> bool:
+        """Whether `cases` has at least one value in `column`."""
+        return column in self.cases.columns and self.cases[column].null_count() < self.cases.height
+
+    def matrix(self, column: str = "cases") -> np.ndarray:
+        """A column of `cases` as a new array of areas × periods, NaN where it is missing."""
+        shape = (self.areas.height, len(self.periods))
+        if column not in self.cases.columns:
+            return np.full(shape, np.nan)
+        return self.cases[column].cast(pl.Float64).to_numpy(writable=True).reshape(shape)
+
+    def table(self, periods: Sequence[date], **columns: np.ndarray) -> pl.DataFrame:
+        """The inverse of `matrix`: arrays of areas × `periods` as columns, NaN as null."""
+        keys = self.areas.select("area").join(
+            pl.DataFrame({"period_start": periods}, schema={"period_start": pl.Date}),
+            how="cross",
+            maintain_order="left_right",
+        )
+        return keys.with_columns(
+            pl.Series(name, values.ravel(), nan_to_null=True) for name, values in columns.items()
+        )
+
+    def spread(self, table: pl.DataFrame, column: str, periods: Sequence[date]) -> np.ndarray:
+        """A column of any table by `area` and `period_start`, as areas × `periods`."""
+        values = np.full((self.areas.height, len(periods)), np.nan)
+        cells = table.select(
+            position(pl.col("area"), self.area_ids),
+            position(pl.col("period_start"), periods),
+            pl.col(column).cast(pl.Float64),
+        ).drop_nulls()
+        area, period, value = (series.to_numpy() for series in cells)
+        values[area, period] = value
+        return values
+
+    def _with_covariates(self) -> Self:
+        cases = self.cases
+        if self.climate is not None:
+            weather = by_period(self.climate, self.calendar)
+            shared = [c for c in weather.columns if c in cases.columns and c not in _KEYS]
+            cases = (
+                cases.join(weather, on=["area", "period_start"], how="left", maintain_order="left")
+                .with_columns(pl.coalesce(f"{name}_right", name).alias(name) for name in shared)
+                .drop(f"{name}_right" for name in shared)
+            )
+        known = []
+        if "population" in cases.columns:
+            positive = pl.when(pl.col("population") > 0).then("population").cast(pl.Float64)
+            known.append(positive.forward_fill().backward_fill().over("area"))
+        if "population" in self.areas.columns:
+            listed = self.areas.select(pl.when(pl.col("population") > 0).then("population"))
+            rows = np.arange(self.areas.height).repeat(len(self.periods))
+            known.append(pl.lit(listed.to_series().cast(pl.Float64).gather(rows)))
+        if known:
+            cases = cases.with_columns(population=pl.coalesce(known))
+        return replace(self, cases=cases)
+
+
+def latest(vintages: pl.DataFrame) -> pl.DataFrame:
+    """The newest row of each area and period."""
+    return (
+        vintages.sort("area", "period_start", "reported_as_of")
+        .unique(["area", "period_start"], keep="last", maintain_order=True)
+        .drop("reported_as_of")
+    )
+
+
+def by_period(climate: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """Daily weather by period: rain is summed and the rest averaged.
+
+    A period needs values on half its days. Rain is the mean day times the period's length, so a
+    missing day does not read as a dry one.
+    """
+    if "date" not in climate.columns:
+        return climate
+    names = [c.name for c in climate if c.dtype.is_numeric() and c.name not in _KEYS]
+    start = pl.col("period_start")
+    days = (calendar.shift_expr(start, 1) - start).dt.total_days()
+    return (
+        climate.lazy()
+        .group_by("area", period_start=calendar.floor_expr(pl.col("date")))
+        .agg(pl.col(names).cast(pl.Float64).mean(), pl.col(names).count().name.suffix("#"))
+        .select(
+            "area",
+            "period_start",
+            *(
+                # Rounded, because a parallel sum may differ in its last digits between runs.
+                pl.when(pl.col(f"{name}#") * 2 >= days)
+                .then((pl.col(name) * (days if name == "precipitation" else 1)).round(6))
+                .alias(name)
+                for name in names
+            ),
+        )
+        .collect()
+    )
+
+
+def _until(table: pl.DataFrame | None, column: str, last: date) -> pl.DataFrame | None:
+    if table is None:
+        return None
+    table = table.filter(pl.col(column) <= last)
+    return None if table.is_empty() else table
+
+
+def _as_reported(cases: pl.DataFrame, every: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+    """Put back the counts of the time, and the source's estimates that went with them."""
+    if every.height == known.height:
+        return cases
+    key = ["area", "period_start"]
+    then = latest(known).join(cases.select(key), on=key, how="semi")
+    stale = [c for c in cases.columns if c.startswith(("cases", "source_"))]
+    shared = [c for c in then.columns if c in cases.columns and c not in key]
+    return (
+        cases.drop({*stale, *shared})
+        .join(then.select(*key, *shared), on=key, how="left", maintain_order="left")
+        .select(c for c in cases.columns if c in shared or c not in stale)
+    )
+
+
+def _is_grid(cases: pl.DataFrame, areas: int, periods: list[date]) -> bool:
+    return cases.height == areas * len(periods) and cases["period_start"].min() == periods[0]

@@ -1,0 +1,1 @@
+"""Where we are: the nowcast, Rt, thresholds, levels and warnings."""

@@ -1,0 +1,144 @@
+"""The declared tables. Columns beyond the declared ones are kept."""
+
+import dataframely as dy
+import polars as pl
+
+QUANTILE_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
+LEVELS = ("green", "yellow", "orange", "red", "no_data")
+WEATHER = ("temp_min", "temp_mean", "temp_max", "humidity_mean", "precipitation")
+
+# What a source says of its own counts. These columns of the cases table are not covariates.
+SOURCE_COLUMNS = (
+    "cases_estimated",
+    "cases_estimated_low",
+    "cases_estimated_high",
+    "source_rt",
+    "source_p_rt1",
+    "source_level",
+)
+
+
+class Cases(dy.Schema):
+    """A missing count is null. Optional: `population`, `SOURCE_COLUMNS`, covariates."""
+
+    area = dy.String(primary_key=True)
+    period_start = dy.Date(primary_key=True)
+    cases = dy.Int64(nullable=True, min=0)
+
+
+class Vintages(dy.Schema):
+    """Counts as they stood in the period `reported_as_of`; a row holds until a later one."""
+
+    area = dy.String(primary_key=True)
+    period_start = dy.Date(primary_key=True)
+    reported_as_of = dy.Date(primary_key=True)
+    cases = dy.Int64(nullable=True, min=0)
+
+
+class Areas(dy.Schema):
+    """Optional: `name, region, population, latitude, longitude`, `geometry` (WKB, WGS 84)."""
+
+    area = dy.String(primary_key=True)
+
+
+class Enso(dy.Schema):
+    """One row a month, with `nino34`, `mei` or both."""
+
+    period_start = dy.Date(primary_key=True)
+
+
+class Nowcast(dy.Schema):
+    """Final counts of the latest periods, at `QUANTILE_LEVELS`."""
+
+    area = dy.String(primary_key=True)
+    period_start = dy.Date(primary_key=True)
+    quantile = dy.Float64(primary_key=True, min_exclusive=0, max_exclusive=1)
+    value = dy.Float64(min=0)
+
+
+class Forecasts(dy.Schema):
+    """Cases at `QUANTILE_LEVELS`; horizon 1 is the period after the as-of period."""
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    period_start = dy.Date(primary_key=True)
+    horizon = dy.Int64(primary_key=True, min=1)
+    quantile = dy.Float64(primary_key=True, min_exclusive=0, max_exclusive=1)
+    value = dy.Float64(min=0)
+
+
+class Outlooks(dy.Schema):
+    """The probability that `event` passes `threshold` in a season."""
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True)
+    event = dy.String(primary_key=True)
+    threshold = dy.Float64(nullable=True)
+    probability = dy.Float64(min=0, max=1)
+
+
+class Epidemics(dy.Schema):
+    """One fitted epidemic a row; `peak_week` counts from 0 at the season's first week."""
+
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True)
+    r0 = dy.Float64(min=0)
+    beta = dy.Float64(min=0)
+    gamma = dy.Float64(min=0)
+    alpha = dy.Float64(min=0)
+    peak_week = dy.Float64()
+    total_cases = dy.Float64(min=0)
+    onset = dy.Date(nullable=True)
+    peak = dy.Date(nullable=True)
+    end = dy.Date(nullable=True)
+    duration = dy.Int64(nullable=True)
+    fit_error = dy.Float64(min=0)
+    complete = dy.Bool()
+
+
+class Drivers(dy.Schema):
+    """What moved a forecast: `contribution` is on the scale of log(1 + cases)."""
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    horizon = dy.Int64(primary_key=True)
+    driver = dy.String(primary_key=True)
+    contribution = dy.Float64()
+
+
+class Alerts(dy.Schema):
+    """One row an area; `threshold` is in cases a period."""
+
+    area = dy.String(primary_key=True)
+    period_start = dy.Date(primary_key=True)
+    level = dy.String(regex=f"^({'|'.join(LEVELS)})$")
+    threshold = dy.Float64(nullable=True, min=0)
+    p_exceed = dy.Float64(nullable=True, min=0, max=1)
+    warning = dy.Bool()
+    reason = dy.String()
+
+
+def empty(schema: type[dy.Schema]) -> pl.DataFrame:
+    """A table with the declared columns and no rows."""
+    return pl.DataFrame(schema={name: column.dtype for name, column in schema.columns().items()})
+
+
+def conform(frame: pl.DataFrame, schema: type[dy.Schema]) -> pl.DataFrame:
+    """Check `frame`, and return it sorted by its key with the declared columns first.
+
+    Raises `ValueError` that names each broken rule.
+    """
+    table = schema.__name__.lower()
+    types = {name: column.dtype for name, column in schema.columns().items()}
+    if missing := [name for name in types if name not in frame.columns]:
+        raise ValueError(f"the {table} table lacks the columns {', '.join(missing)}")
+    frame = frame.select(
+        *(pl.col(name).cast(dtype) for name, dtype in types.items()),
+        *(name for name in frame.columns if name not in types),
+    )
+    _, failures = schema.filter(frame.select(*types))
+    if counts := failures.counts():
+        broken = ", ".join(f"{rule} in {rows} rows" for rule, rows in sorted(counts.items()))
+        raise ValueError(f"the {table} table breaks its rules: {broken}")
+    return frame.sort(schema.primary_key())

@@ -1,0 +1,78 @@
+"""One watch's finished week: all that a bulletin or an export is made from."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import polars as pl
+
+from arbowatch.messages import Message
+from arbowatch.model import Prediction
+from arbowatch.snapshot import Snapshot
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelRun:
+    """What came of running one model. `reason` says why, unless the status is ``ran``."""
+
+    model: str
+    status: Literal["ran", "skipped", "failed"]
+    reason: Message | None = None
+    prediction: Prediction = field(default_factory=Prediction)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Week:
+    """The results of one weekly run.
+
+    Attributes:
+        watch: The watch's id, safe as a file name.
+        title: The watch's name for readers.
+        label: The week of the run, such as ``2024-W06``, also where the data is monthly.
+        extracted: When the counts were read or downloaded.
+        data: The inputs, with counts as reported.
+        nowcast: Quantiles for the latest periods, with the `method` of each row: ``delays``,
+            ``source`` or ``incomplete``.
+        status: Each area in the last three years: `area, period_start, cases, estimate,
+            incomplete, incidence, rt, rt_low, rt_high, p_rt1, preseason_threshold, threshold,
+            channel_low, channel_median, channel_high, level, reason_code`. Earlier levels are
+            recomputed from today's counts; thresholds and the channel are in cases a period.
+        thresholds: `area, period_start`, the thresholds and the channel, to the last forecast.
+        alerts: The alerts table, with the as-of columns of `status` and `name, region,
+            population, previous_level, trend, new_warning`. `trend` is ``rising``, ``stable``,
+            ``falling`` or ``unknown``. `reason` is the English of
+            ``arbowatch.surveillance.reasons.REASONS[reason_code]`` filled from the row.
+        total: All areas together: `period_start, cases, estimate, threshold, channel_low,
+            channel_median, channel_high`, to the last forecast.
+        total_quantiles: `period_start, horizon, quantile, value` of that total, from joint
+            draws; horizons up to 0 are the nowcast.
+        runs: Every model and the ensemble, by name.
+        track_record: Scores of earlier runs' forecasts and warnings, as tables by name.
+        warning_probability: The `p_exceed` from which an area gets a warning.
+        notes: Findings on data quality.
+    """
+
+    watch: str
+    title: str
+    label: str
+    extracted: datetime
+    data: Snapshot
+    nowcast: pl.DataFrame
+    status: pl.DataFrame
+    thresholds: pl.DataFrame
+    alerts: pl.DataFrame
+    total: pl.DataFrame
+    total_quantiles: pl.DataFrame
+    runs: dict[str, ModelRun]
+    track_record: dict[str, pl.DataFrame]
+    warning_probability: float
+    notes: tuple[Message, ...] = ()
+
+    def table(self, output: str) -> pl.DataFrame | None:
+        """One output, such as ``forecasts``, or one extra table of all the models that ran."""
+        parts = []
+        for name, run in self.runs.items():
+            part = run.prediction.extras.get(output, getattr(run.prediction, output, None))
+            if isinstance(part, pl.DataFrame):
+                parts.append(part.with_columns(model=pl.lit(name)))
+        return pl.concat(parts, how="diagonal_relaxed") if parts else None
