@@ -1,1 +1,1 @@
-"""How right we were: scores, the backtest, the track record and the ensemble."""
+"""Scores, the ensemble, the track record and the backtest."""

@@ -1,0 +1,166 @@
+"""Keeps what each run said, and scores it against today's counts."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import polars as pl
+
+from arbowatch.evaluation import cells, scores, warning_scores
+from arbowatch.evaluation.ensemble import baseline_at
+from arbowatch.model import Model
+from arbowatch.quantiles import position
+from arbowatch.registry import ENSEMBLE
+from arbowatch.snapshot import Snapshot
+
+WEEKS = 52
+"""How far back the record goes; older digests need not be loaded."""
+
+PANEL_AREAS = 300
+SETTLED_SHARE = 0.8
+
+Digest = Mapping[str, pl.DataFrame]
+_ISSUED = pl.Schema(
+    {
+        "area": pl.String(),
+        "period_start": pl.Date(),
+        "threshold": pl.Float64(),
+        "p_exceed": pl.Float64(),
+        "warning": pl.Boolean(),
+    }
+)
+
+
+def digest(
+    forecasts: pl.DataFrame,
+    alerts: pl.DataFrame | None,
+    data: Snapshot,
+    models: Mapping[str, Model],
+) -> dict[str, pl.DataFrame]:
+    """The tables to store with a week, for `score` to read in later weeks.
+
+    `forecasts` holds every model's rows and the ensemble's. The ensemble and its baseline are
+    kept for all areas, the other models for a panel of at most `PANEL_AREAS`.
+    """
+    whole = [ENSEMBLE, baseline_at(models, 1, data.calendar.step) or ENSEMBLE]
+    kept = forecasts.filter(pl.col("model").is_in(whole) | pl.col("area").is_in(_panel(data)))
+    return {
+        "forecasts": cells.pack(kept, data.as_of),
+        "warnings": _ISSUED.to_frame() if alerts is None else alerts.select(_ISSUED.names()),
+    }
+
+
+def score(
+    earlier: Iterable[Digest],
+    data: Snapshot,
+    models: Mapping[str, Model],
+    *,
+    nowcast: pl.DataFrame | None = None,
+    status: pl.DataFrame | None = None,
+) -> dict[str, pl.DataFrame]:
+    """Score earlier weeks' digests against `data`, whose counts are as reported.
+
+    `earlier` is read once, so it may load one week at a time. Of two digests of one period the
+    later counts. `status` gives today's levels; without it no onset is known.
+
+    Returns:
+        record: What `ensemble.combine` learns from. It need not be stored.
+        summary: `scores.summarise` by model, with `baseline`, the `first_origin`, `last_origin`
+            and number of `origins`, and how many forecasts were scored on `corrected` counts.
+        by_horizon, by_origin: `scores.summarise` by model and that column.
+        recent: `area, period_start, horizon, observed, median, coverage_90` of the ensemble in
+            the latest period that could be scored.
+        warnings: One row of `warning_scores.summarise`, or none.
+    """
+    observed, corrected = settled(data, nowcast)
+    baseline = baseline_at(models, 1, data.calendar.step)
+    panel, first = _panel(data), data.calendar.shift(data.as_of, -_periods(data))
+    record, scored, issued = {}, {}, [_ISSUED.to_frame()]
+    empty = observe(cells.SCHEMA.to_frame(), data, observed=observed, corrected=corrected)
+    for week in earlier:
+        issued.append(week["warnings"].filter(pl.col("period_start") >= first))
+        seen = week["forecasts"].filter(pl.col("origin") >= first)
+        seen = observe(seen, data, observed=observed, corrected=corrected)
+        if not seen.is_empty():
+            origin = seen["origin"][0]
+            record[origin] = seen.filter(pl.col("area").is_in(panel), pl.col("model") != ENSEMBLE)
+            scored[origin] = scores.with_baseline(scores.score_cells(seen), baseline)
+    nothing = scores.with_baseline(scores.score_cells(empty), baseline)
+    rows = pl.concat([nothing, *scored.values()])
+    span = rows.group_by("model").agg(
+        baseline=pl.lit(baseline, pl.String),
+        first_origin=pl.col("origin").min(),
+        last_origin=pl.col("origin").max(),
+        origins=pl.col("origin").n_unique().cast(pl.Int64),
+        corrected=pl.col("corrected").sum().cast(pl.Int64),
+    )
+    ours = rows.filter(pl.col("model") == ENSEMBLE)
+    return {
+        "record": pl.concat([empty, *record.values()]),
+        "summary": scores.summarise(rows).join(span, on="model", maintain_order="left"),
+        "by_horizon": scores.summarise(rows, ["horizon"]),
+        "by_origin": scores.summarise(rows, ["origin"]),
+        "recent": ours.filter(pl.col("period_start") == pl.col("period_start").max())
+        .select("area", "period_start", "horizon", "observed", "median", "coverage_90")
+        .sort("area", "horizon"),
+        "warnings": _warnings(pl.concat(issued, how="vertical_relaxed"), data, observed, status),
+    }
+
+
+def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> tuple[np.ndarray, np.ndarray]:
+    """The counts that are fit to score against, as areas × periods, and which are corrected.
+
+    A period is NaN while it is marked incomplete or under `SETTLED_SHARE` of its cases are in.
+    That is decided over all areas together, so that an area's outcome cannot select it. What
+    little is still missing after that comes from the nowcast's median.
+    """
+    reported = data.matrix()
+    if nowcast is None or nowcast.is_empty():
+        return reported, np.zeros(reported.shape, dtype=bool)
+    medians = nowcast.filter(pl.col("quantile") == 0.5)
+    estimate = data.spread(medians, "value", data.periods).round()
+    corrected = ~np.isnan(estimate + reported) & (estimate != reported)
+    observed = np.where(corrected, estimate, reported)
+    waiting = np.nansum(reported, axis=0) < SETTLED_SHARE * np.nansum(observed, axis=0)
+    observed[:, waiting] = np.nan
+    if "method" in medians.columns:
+        unknown = medians.filter(pl.col("method") == "incomplete")
+        observed[~np.isnan(data.spread(unknown, "value", data.periods))] = np.nan
+    return observed, corrected
+
+
+def observe(
+    forecasts: pl.DataFrame, data: Snapshot, *, observed: np.ndarray, corrected: np.ndarray
+) -> pl.DataFrame:
+    """The cells whose outcome `settled` knows, with the columns `observed` and `corrected`."""
+    placed = forecasts.with_columns(
+        row=position(pl.col("area"), data.area_ids),
+        column=position(pl.col("period_start"), data.periods),
+    ).drop_nulls(["row", "column"])
+    at = placed["row"].to_numpy(), placed["column"].to_numpy()
+    return (
+        placed.drop("row", "column")
+        .with_columns(observed=observed[at], corrected=corrected[at])
+        .filter(pl.col("observed").is_not_nan())
+    )
+
+
+def _periods(data: Snapshot) -> int:
+    return data.calendar.periods_in(WEEKS)
+
+
+def _panel(data: Snapshot) -> list[str]:
+    """A sample of the areas that stays the same from week to week."""
+    shuffled = sorted(data.area_ids, key=lambda area: hashlib.sha256(area.encode()).digest())
+    return shuffled[:PANEL_AREAS]
+
+
+def _warnings(
+    issued: pl.DataFrame, data: Snapshot, observed: np.ndarray, status: pl.DataFrame | None
+) -> pl.DataFrame:
+    red = np.full(observed.shape, np.nan)
+    if status is not None:
+        red = np.where(np.isnan(observed), np.nan, warning_scores.red_periods(status, data))
+    issued = issued.unique(["area", "period_start"], keep="last", maintain_order=True)
+    judged = warning_scores.judge(issued, data, observed, red)
+    return warning_scores.summarise(judged.with_columns(model=pl.lit(ENSEMBLE)))
