@@ -1,0 +1,1 @@
+"""What Arbowatch writes for people: bulletins, mail, exports, the atlas and backtest reports."""

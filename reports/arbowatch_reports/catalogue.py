@@ -1,0 +1,84 @@
+"""Keep the translations in step with the source: ``python -m arbowatch_reports.catalogue``.
+
+Run it in a checkout. It rewrites each ``locales/*.po`` and lists what is left to translate.
+"""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from babel.messages import Catalog
+from babel.messages.extract import extract_from_file
+from babel.messages.pofile import read_po, write_po
+
+from arbowatch_reports.i18n import LOCALES
+
+_FOLDERS = ("core", "plugins", "reports", "orchestration")
+_MARKERS: dict[str, tuple[int, ...] | None] = dict.fromkeys(("Message", "Skip", "translatable"))
+_IN_REPORTS = _MARKERS | {"t": None, "plural": (1, 2)}
+_JINJA = "jinja2.ext:babel_extract"
+
+
+def extract(root: Path) -> Catalog:
+    """Every template that the source under `root` marks for translation."""
+    found = Catalog()
+    for folder in _FOLDERS:
+        for file in sorted((root / folder).rglob("*")):
+            is_template = folder == "reports" and file.suffix in (".html", ".txt", ".jinja", ".j2")
+            if file.suffix != ".py" and not is_template:
+                continue
+            method = _JINJA if is_template else "python"
+            keywords = _IN_REPORTS if folder == "reports" else _MARKERS
+            for _, text, _, _ in extract_from_file(method, file, keywords, (), {"silent": "false"}):
+                found.add(text, locations=[(file.relative_to(root).as_posix(), None)])
+    for message in found:
+        message.flags.clear()
+    return found
+
+
+def read(language: str) -> Catalog:
+    """A language's catalogue."""
+    with (LOCALES / f"{language}.po").open("rb") as file:
+        return read_po(file)
+
+
+def faults(source: Catalog, catalogue: Catalog) -> Iterator[str]:
+    """Each template of `source` that is untranslated, or translated with other placeholders."""
+    for message in source:
+        if not message.id:
+            continue
+        english, entry = _forms(message.id), catalogue.get(message.id)
+        translated = _forms(entry.string) if entry and not entry.fuzzy else ()
+        if len(translated) != len(english) or not all(translated):
+            yield f"untranslated: {english[0]}"
+        elif list(map(_placeholders, translated)) != list(map(_placeholders, english)):
+            yield f"placeholders differ: {english[0]}"
+
+
+def _forms(text: str | tuple[str, ...] | list[str] | None) -> tuple[str, ...]:
+    return (text,) if isinstance(text, str) else tuple(text or ())
+
+
+def _placeholders(text: str) -> set[str]:
+    return set(re.findall(r"\{[^{}]*\}", text))
+
+
+def main() -> int:
+    """Update every catalogue; the exit status is 1 while any has a fault."""
+    source, status = extract(Path(__file__).parents[2]), 0
+    for file in sorted(LOCALES.glob("*.po")):
+        catalogue = read(file.stem)
+        catalogue.update(source, no_fuzzy_matching=True, update_creation_date=False)
+        for message in catalogue:
+            message.flags &= {"fuzzy"}
+        with file.open("wb") as out:
+            write_po(out, catalogue, width=0, ignore_obsolete=True, include_lineno=False)
+        for fault in faults(source, catalogue):
+            print(f"{file.name}: {fault}")
+            status = 1
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
