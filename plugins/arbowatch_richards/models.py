@@ -1,0 +1,47 @@
+"""The plugin's models."""
+
+from dataclasses import asdict
+
+from arbowatch import Message, Model, Needs, Prediction, State, Task
+from arbowatch.periods import Step
+from arbowatch_richards import forecast, scanner
+from arbowatch_richards.options import ScanOptions
+from arbowatch_richards.running import Experience
+
+
+class Richards(Model):
+    """Episcanner (Araujo et al. 2025), with projections of running epidemics and forecasts."""
+
+    name = "richards"
+    description = "Richards curves: each epidemic's R0, peak and size, and short-term forecasts"
+    needs = Needs(steps=("week",))
+    gives = ("epidemics", "forecasts")
+    refit = "quarter"
+    prior_weight = 0.5
+    options_type = ScanOptions
+
+    def weight(self, horizon: int, step: Step) -> float:
+        return self.prior_weight if horizon <= forecast.HORIZONS else 0.0
+
+    def fit(self, task: Task, previous: State | None) -> State:
+        return asdict(scanner.learn(task.data, self.options)) | forecast.learn(task.data)
+
+    def predict(self, task: Task, state: State) -> Prediction:
+        experience = Experience(state["usual_peak"], state["stretch"])
+        epidemics, left_out = scanner.scan(task.data, self.options, experience)
+        notes = []
+        if left_out.height:
+            notes.append(
+                Message(
+                    "Possible epidemics left out because too many weeks have no count: {count}.",
+                    count=left_out.height,
+                )
+            )
+        if task.horizon > forecast.HORIZONS:
+            notes.append(Message("Forecasts stop at {weeks} weeks.", weeks=forecast.HORIZONS))
+        return Prediction(
+            epidemics=epidemics,
+            forecasts=task.forecasts(forecast.forecast(task.data, state, task.horizon)),
+            extras={"unfitted_seasons": left_out},
+            notes=tuple(notes),
+        )

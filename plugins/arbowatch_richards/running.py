@@ -1,0 +1,151 @@
+"""Projects a running epidemic: simulate the rest of its season many times, and fit each outcome.
+
+A path is a curve drawn from `recent`'s posterior, times a random walk, over a background of cases.
+The spread of the outcomes gives the intervals, which are then stretched until they would have held
+on the watch's own finished epidemics.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from arbowatch_richards import recent
+from arbowatch_richards.curve import GROWTH, LONGEST_SEASON, PEAK, Bounds
+from arbowatch_richards.engines import fit_curves
+from arbowatch_richards.seasons import Seasons
+
+_TAIL = 0.05
+_DRAWS = 64
+_ROWS_A_BLOCK = 256
+
+# On the scale of log cases: a path's first step, its weekly steps, and its drift a week.
+_JUMP, _WALK, _DRIFT = 0.15, 0.2, 0.06
+# After an epidemic, cases settle near this share of its highest week.
+_BACKGROUND, _BACKGROUND_SPREAD = 0.007, 1.4
+# Priors: the growth rate b, and the logarithm of the rise that is still to come.
+_USUAL_GROWTH, _GROWTH_SPREAD, _RISE_SPREAD = 0.3, 0.6, 1.5
+
+# Intervals are calibrated apart for epidemics before their peak, just after it, and long after.
+_PHASES = (0, 6)
+_REPLAYS, _FEWEST_REPLAYS = 1200, 60
+
+
+@dataclass(frozen=True)
+class Experience:
+    """What a watch's finished epidemics say about its running ones.
+
+    Attributes:
+        usual_peak: The centre and the scale of the prior for the peak week.
+        stretch: Factors for each half of an interval, by (peak, size) × phase × (low, high).
+    """
+
+    usual_peak: np.ndarray
+    stretch: np.ndarray
+
+    @classmethod
+    def learn(cls, past: Seasons, peaks: np.ndarray, bounds: Bounds, threads: int | None) -> Self:
+        """Replay finished epidemics, whose fitted peak weeks are `peaks`, from random weeks."""
+        # Ten imagined epidemics, spread over the bounds, keep a short history from ruling alone.
+        pooled = np.r_[peaks, np.linspace(*bounds.peak, 10)]
+        low, centre, high = np.quantile(pooled, [0.16, 0.5, 0.84])
+        usual_peak = np.array([centre, max((high - low) / 2, 4.0)])
+        stretch = np.ones((2, len(_PHASES) + 1, 2))
+        weeks = np.arange(LONGEST_SEASON)
+        rows, seen = np.nonzero(
+            (weeks >= past.detected[:, None]) & (weeks < past.seen[:, None] - 8)
+        )
+        if len(past) < 10 or not len(rows):
+            return cls(usual_peak, stretch)
+        chosen = np.random.default_rng(0).permutation(len(rows))[:_REPLAYS]
+        rows, seen = rows[chosen], seen[chosen]
+        _, ends = _simulate(past[rows], seen, usual_peak, bounds, threads)
+        to_come = np.nansum(np.where(weeks >= seen[:, None], past.counts[rows], 0), axis=1)
+        errors = np.stack([peaks[rows], np.log1p(to_come)]) - ends[..., 1]
+        halves = np.maximum(np.diff(ends, axis=-1), 0.01)
+        needed = errors[..., None] * [-1, 1] / halves
+        phases = _phase(seen, ends)
+        for phase in np.flatnonzero(np.bincount(phases) >= _FEWEST_REPLAYS):
+            stretch[:, phase] = np.quantile(needed[:, phases == phase], 1 - _TAIL, axis=1)
+        # Areas share their season's surprises, so the replays are too alike to narrow on.
+        return cls(usual_peak, np.clip(stretch, 1, 4))
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Running epidemics' likeliest curves and 90% intervals.
+
+    Attributes:
+        peak: The low and the high end of the peak week.
+        size: The low end, the median and the high end of the season's cases.
+    """
+
+    parameters: np.ndarray
+    peak: np.ndarray
+    size: np.ndarray
+
+
+def project(
+    running: Seasons, experience: Experience, bounds: Bounds, threads: int | None = None
+) -> Projection:
+    """Project each epidemic from its last count to the end of its season."""
+    parameters, ends = _simulate(running, running.seen, experience.usual_peak, bounds, threads)
+    stretch = experience.stretch[:, _phase(running.seen, ends)]
+    ends[..., ::2] = ends[..., 1:2] + (ends[..., ::2] - ends[..., 1:2]) * stretch
+    peak = np.clip(ends[0], *bounds.peak)
+    peak[:, 0] = np.minimum(peak[:, 0], parameters[:, PEAK])
+    peak[:, 2] = np.maximum(peak[:, 2], parameters[:, PEAK])
+    size = np.nansum(running.counts, axis=1)[:, None] + np.expm1(np.maximum(ends[1], 0))
+    return Projection(parameters, peak[:, ::2], size)
+
+
+def _phase(seen: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    return np.searchsorted(_PHASES, seen - 1 - ends[0, :, 1])
+
+
+def _simulate(
+    seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray, bounds: Bounds, threads: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fit to the median path, and (peak week, log(1 + cases to come)) × rows × quantiles."""
+    parameters, ends = np.empty((len(seasons), 4)), np.empty((2, len(seasons), 3))
+    for first in range(0, len(seasons), _ROWS_A_BLOCK):
+        rows = slice(first, first + _ROWS_A_BLOCK)
+        paths = _paths(seasons[rows], seen[rows], usual_peak).cumsum(axis=-1)
+        fits = fit_curves(paths.reshape(-1, LONGEST_SEASON), bounds, threads=threads)
+        so_far = paths[np.arange(len(paths)), :, seen[rows] - 1]
+        outcomes = [fits[:, PEAK].reshape(-1, _DRAWS), np.log1p(np.nanmax(paths, -1) - so_far)]
+        spread = np.quantile(outcomes, [_TAIL, 0.5, 1 - _TAIL], axis=-1, method="hazen")
+        ends[:, rows] = np.moveaxis(spread, 0, -1)
+        parameters[rows] = fit_curves(np.median(paths, axis=1), bounds, threads=threads)
+    return parameters, ends
+
+
+def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.ndarray:
+    """Epidemics × draws × weeks of cases: as counted for `seen` weeks, and simulated after."""
+    rows, week = np.arange(len(seasons)), np.arange(LONGEST_SEASON)
+    counts = np.where(week < seen[:, None], seasons.counts, np.nan)
+    future = recent.shapes()[:, recent.WINDOW - 1 :][:, :LONGEST_SEASON]
+    density, level = recent.likelihood(recent.windows(counts, rows, seen - 1))
+    peak = recent.GRID[:, PEAK] + seen[:, None] - 1
+    density -= 3 * np.log1p(((peak - usual_peak[0]) / usual_peak[1]) ** 2 / 5)
+    density -= (np.log(recent.GRID[:, GROWTH] / _USUAL_GROWTH) / _GROWTH_SPREAD) ** 2 / 2
+    density -= (np.log(future.max(axis=1)) / _RISE_SPREAD) ** 2 / 2
+
+    # Stratified draws, the same for every epidemic, so that no area's result depends on another's.
+    strata = (np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS
+    normal = np.random.default_rng(0).permuted(ndtri(strata).repeat(3 + len(week), 1), axis=0)
+    by_size = np.argsort(future.sum(axis=1), kind="stable")
+    shares = recent.posterior(density)[:, by_size].cumsum(axis=1)
+    drawn = by_size[(shares[:, None, :-1] < strata).sum(axis=-1)]
+
+    ahead = level[rows[:, None], drawn, None] * future[drawn]
+    highest = np.maximum(np.maximum.accumulate(ahead, -1), np.nanmax(counts, 1)[:, None, None])
+    background = _BACKGROUND * highest * np.exp(_BACKGROUND_SPREAD * normal[:, :1])
+    walk = _JUMP * normal[:, 1:2] + _DRIFT * normal[:, 2:3] * np.minimum(week, 12)
+    walk += _WALK * (normal[:, 3:] * (week > 0)).cumsum(axis=1)
+    ahead = np.maximum(ahead, np.minimum(background, 2 * ahead[..., :1] + 0.5)) * np.exp(walk)
+
+    steps = np.clip(week - seen[:, None] + 1, 0, week[-1])[:, None]
+    paths = np.where(steps > 0, np.take_along_axis(ahead, steps, axis=-1), counts[:, None])
+    return np.where(week < seasons.weeks[:, None, None], paths, np.nan)
