@@ -1,0 +1,168 @@
+"""The ``svm-markov`` model."""
+
+from dataclasses import astuple
+
+import numpy as np
+import polars as pl
+
+from arbowatch import Message, Model, Prediction, State, Task
+from arbowatch_svm_markov import cycles, labels, paper, pooled
+from arbowatch_svm_markov.committee import NO_VOTE, Tally
+from arbowatch_svm_markov.history import History
+from arbowatch_svm_markov.options import SvmOptions
+from arbowatch_svm_markov.verdict import skill, verdicts
+from arbowatch_svm_markov.windows import GRID, LENGTHS, STARTS, WINDOWS, daily_weather
+
+_FORMS = {"pooled": pooled, "paper": paper}
+
+
+class SvmMarkov(Model):
+    """The chance of an epidemic season, from the weather before it and the run of past seasons."""
+
+    name = "svm-markov"
+    description = "Epidemic year or not, from weather windows and cycles (McGough et al. 2021)"
+    gives = ("outlooks",)
+    # The machines are kept until a past season's label or weather changes, so most of these
+    # fits only bring the latest month's counts into one small regression.
+    refit = "month"
+    prior_weight = 0.0
+    options_type = SvmOptions
+    options: SvmOptions
+
+    def fit(self, task: Task, previous: State | None) -> State:
+        """Bring the windows' record up to date, and seat the coming season's committees."""
+        options = self.options
+        history = History.of(task.data, options)
+        kept = previous if previous and previous.get("form") == options.form else {}
+        state, tally = _FORMS[options.form].learn(history, kept, options)
+        regression = None
+        if options.form == "pooled":
+            terms = cycles.design(history, tally.margin, enso=options.enso)
+            weights = cycles.fit_weights(terms, history.labels)
+            regression, state["weights"] = cycles.Regression(terms, weights), weights[-1]
+        past = verdicts(history, tally, regression).filter(
+            pl.col("epidemic").is_not_null(), pl.col("reason").ne_missing("too_few_years")
+        )
+        return state | {
+            "form": options.form,
+            "areas": history.areas,
+            "at": [int(history.seasons[-1]), history.months_seen],
+            "hindcast": past,
+        }
+
+    def predict(self, task: Task, state: State) -> Prediction:
+        """Put the weather so far to the stored committees."""
+        data, season = task.data, state["at"][0]
+        history = History.of(data, self.options, state["at"])
+        weather = daily_weather(data, history.span, [season])[:, 0]
+        _, now, then = np.intersect1d(history.areas, state["areas"], return_indices=True)
+        ordered = np.full((len(state["areas"]), *weather.shape[1:]), np.nan, np.float32)
+        ordered[then] = weather[now]
+        counts = np.zeros((3, *history.labels.shape))
+        counts[:, now, -1] = np.array(astuple(_FORMS[state["form"]].vote(state, ordered)))[:, then]
+        tally = Tally(counts[0].astype(int), counts[1].astype(int), counts[2])
+        regression = None
+        if "weights" in state:
+            terms = cycles.design(history, tally.margin, enso=self.options.enso)
+            regression = cycles.Regression(terms, state["weights"])
+        outlooks = _finish(verdicts(history, tally, regression), history, state)
+        extras = {
+            "signature": _signature(history, state),
+            "skill": skill(state["hindcast"]),
+            "hindcast": state["hindcast"],
+        }
+        notes = _notes(outlooks, len(history.areas))
+        return Prediction(outlooks=outlooks, extras=extras, notes=notes)
+
+
+def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame:
+    """The coming season's rows, with why the weather is silent and what has already happened."""
+    data, season = history.data, int(history.seasons[-1])
+    line = float(data.country.epidemic_year_incidence)
+    member = np.array([[data.calendar.season_of(day) == season] for day in data.periods])
+    rates = labels.incidence(data, "cases_reported" if data.has("cases_reported") else "cases")
+    passed = pl.col("passed")
+    seated = pl.Series(state["areas"]).filter(state["seats"][:, 0] != NO_VOTE).to_list()
+    daily = (
+        [] if data.climate is None or "date" not in data.climate else data.climate["area"].unique()
+    )
+    reason, area = pl.col("reason"), pl.col("area")
+    return (
+        table.filter(pl.col("season") == season)
+        .with_columns(passed=labels.totals(rates, member)[0][:, 0] > line)
+        .filter(~np.isnan(history.labels).all(axis=1) | np.isfinite(rates).any(axis=1))
+        .select(
+            "area",
+            "season",
+            event=pl.lit("epidemic_year"),
+            threshold=pl.lit(line),
+            probability=pl.when(passed).then(1.0).otherwise("probability"),
+            call=pl.col("call") | passed,
+            votes_for="votes_for",
+            votes="votes",
+            overridden=pl.col("overridden") & ~passed,
+            basis=pl.when(passed).then(pl.lit("observed")).otherwise("basis"),
+            reason=pl.when(passed)
+            .then(None)
+            .when(reason.ne_missing("no_votes"))
+            .then(reason)
+            .when(area.is_in(seated))
+            .then(pl.lit("weather_pending"))
+            .when(area.is_in(state.get("waiting", [])))
+            .then(pl.lit("not_fitted_yet"))
+            .when(area.is_in(list(daily)))
+            .then(pl.lit("too_little_weather"))
+            .otherwise(pl.lit("no_daily_weather")),
+            preseason_probability="probability",
+            base_rate="base_rate",
+        )
+    )
+
+
+def _signature(history: History, state: State) -> pl.DataFrame:
+    """The heat map's cells: each window's forward accuracy in each area, and who has a seat."""
+    shown = np.flatnonzero((state["years"] > 0) & np.isin(state["areas"], history.areas))
+    row, window = shown.repeat(len(WINDOWS)), np.tile(WINDOWS, len(shown))
+    start, length = np.unravel_index(window, GRID)
+    first = np.datetime64(history.span.first_day(int(history.seasons[-1])))
+    chosen = (state["seats"][shown, :, None] == WINDOWS).any(axis=1)
+    return pl.DataFrame(
+        {
+            "area": pl.Series(state["areas"]).gather(row),
+            "start": first + STARTS[start].astype("m8[D]"),
+            "length": LENGTHS[length],
+            "accuracy": state["hits"][shown].ravel() / state["years"][row],
+            "years": state["years"][row],
+            "chosen": chosen.ravel(),
+        }
+    )
+
+
+def _notes(outlooks: pl.DataFrame, areas: int) -> tuple[Message, ...]:
+    def count(*reasons: str) -> int:
+        return int(outlooks["reason"].is_in(reasons).sum())
+
+    notes = (
+        Message(
+            "Areas with too few past seasons, which get the base rate: {count}.",
+            count=count("too_few_years"),
+        ),
+        Message(
+            "Areas that were always or never epidemic, which get the base rate: {count}.",
+            count=count("one_class"),
+        ),
+        Message(
+            "Areas without enough daily temperature and rain, whose outlook rests on past cases "
+            "alone: {count}.",
+            count=count("no_daily_weather", "too_little_weather"),
+        ),
+        Message(
+            "Areas whose outlook does not yet use this year's weather: {count}.",
+            count=count("weather_pending", "not_fitted_yet"),
+        ),
+        Message(
+            "Areas with no outlook for want of population or counts: {count}.",
+            count=areas - outlooks.height,
+        ),
+    )
+    return tuple(note for note in notes if note.values["count"])

@@ -1,0 +1,68 @@
+"""From votes and cycles to a call, with what it rests on."""
+
+import numpy as np
+import polars as pl
+
+from arbowatch_svm_markov import cycles, paper, pooled
+from arbowatch_svm_markov.committee import SEATS, Tally
+from arbowatch_svm_markov.history import History
+
+_REASONS = ("too_few_years", "one_class", "no_votes")
+
+
+def verdicts(history: History, tally: Tally, regression: cycles.Regression | None) -> pl.DataFrame:
+    """One row an area and season, by the pooled form's `regression` or else the paper's rule."""
+    labels, weather = history.labels, tally.majority
+    yes, known = cycles.earlier(labels == 1), cycles.earlier(~np.isnan(labels))
+    base_rate = cycles.base_rate(labels)
+    few = known < (paper if regression is None else pooled).LEAST_YEARS
+    one_class, silent = (yes == 0) | (yes == known), np.isnan(weather)
+    if regression is None:
+        last, switch = cycles.switch_chance(labels)
+        strength = np.where(weather == 1, tally.votes_for, tally.votes - tally.votes_for) / SEATS
+        overturned = (weather == last) & (switch > strength)
+        call = (weather == 1) ^ overturned
+        probability = np.where(overturned, np.abs(last - switch), tally.chance)
+        fallback, unheeded = few | one_class | silent, silent
+    else:
+        probability = regression.chance
+        call, fallback = probability > 0.5, few | one_class
+        unheeded = silent | (regression.weights[..., -1] == 0)
+    overridden = ~fallback & ~silent & (call != weather)
+    basis = np.select([fallback, unheeded | overridden], [0, 1], 2)
+    reason = np.select([few, one_class, silent], [0, 1, 2], 3)
+    columns = {
+        "season": np.broadcast_to(history.seasons, labels.shape),
+        "probability": np.where(fallback, base_rate, probability),
+        "call": np.where(fallback, base_rate > 0.5, call),
+        "votes_for": np.where(fallback, 0, tally.votes_for),
+        "votes": np.where(fallback, 0, tally.votes),
+        "overridden": overridden,
+        "base_rate": base_rate,
+        "epidemic": labels,
+    }
+    return pl.DataFrame(
+        {"area": pl.Series(history.areas).gather(np.arange(len(labels)).repeat(labels.shape[1]))}
+        | {name: values.ravel() for name, values in columns.items()},
+        nan_to_null=True,
+    ).with_columns(
+        pl.col("epidemic").cast(pl.Boolean),
+        basis=pl.Series(["base_rate", "cycle", "weather"]).gather(basis.ravel()),
+        reason=pl.Series([*_REASONS, None]).gather(reason.ravel()),
+    )
+
+
+def skill(hindcast: pl.DataFrame) -> pl.DataFrame:
+    """The Brier score of forward calls against the base rate's; no row without a record."""
+    truth = pl.col("epidemic").cast(pl.Float64)
+    return (
+        hindcast.select(
+            measure=pl.lit("brier"),
+            score=((pl.col("probability") - truth) ** 2).mean(),
+            reference=((pl.col("base_rate") - truth) ** 2).mean(),
+            n=pl.len().cast(pl.Int64),
+            accuracy=(pl.col("call") == pl.col("epidemic")).mean(),
+        )
+        .with_columns(skill=1 - pl.col("score") / pl.col("reference"))
+        .filter(pl.col("n") > 0)
+    )
