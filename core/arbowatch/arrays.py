@@ -1,0 +1,44 @@
+"""NumPy helpers for series with gaps. Time is the last axis, and a gap is NaN."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def nan_quantiles(values: np.ndarray, levels: Sequence[float] | np.ndarray) -> np.ndarray:
+    """`np.nanquantile` over the last axis, with the levels last and no loop over rows."""
+    if values.shape[-1] == 0:
+        return np.full((*values.shape[:-1], len(levels)), np.nan)
+    ordered = np.sort(values, axis=-1)
+    top = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
+    rank = top * np.asarray(levels)
+    below = np.floor(rank).astype(int)
+    low = np.take_along_axis(ordered, below, -1)
+    high = np.take_along_axis(ordered, np.minimum(below + 1, top), -1)
+    return low + (rank - below) * (high - low)
+
+
+def last_where(mask: np.ndarray) -> np.ndarray:
+    """For each time, the latest index up to it where `mask` holds; -1 before the first."""
+    return np.maximum.accumulate(np.where(mask, np.arange(mask.shape[-1]), -1), axis=-1)
+
+
+def run_length(mask: np.ndarray) -> np.ndarray:
+    """For each time, for how many periods in a row `mask` has held."""
+    return np.arange(mask.shape[-1]) - last_where(~mask)
+
+
+def forward_fill(values: np.ndarray, limit: int | None = None) -> np.ndarray:
+    """Gaps filled with the last value, for at most `limit` periods."""
+    source = last_where(~np.isnan(values))
+    filled = np.take_along_axis(values, source.clip(0), -1)
+    if limit is not None:
+        filled[np.arange(values.shape[-1]) - source > limit] = np.nan
+    return filled
+
+
+def lagged(values: np.ndarray, periods: int = 1, fill: float = np.nan) -> np.ndarray:
+    """The values of `periods` earlier."""
+    shifted = np.full_like(values, fill)
+    shifted[..., periods:] = values[..., : max(values.shape[-1] - periods, 0)]
+    return shifted
