@@ -1,0 +1,32 @@
+"""The probability that an area passes its threshold soon."""
+
+import numpy as np
+import polars as pl
+
+from arbowatch import quantiles
+from arbowatch.snapshot import Snapshot
+from arbowatch.surveillance.draws import forecast_scores
+from arbowatch.surveillance.rules import AlertRules
+
+_DRAWS = 2000
+
+
+def p_exceed(
+    data: Snapshot, forecasts: pl.DataFrame, thresholds: pl.DataFrame, rules: AlertRules
+) -> np.ndarray:
+    """For each area, P(cases > threshold in at least one period of the next `warning_weeks`).
+
+    One model's quantiles give each period's own probability. A Gaussian copula with a random
+    walk's correlation joins the periods. NaN where a forecast or the threshold is lacking.
+    """
+    calendar = data.calendar
+    horizons = calendar.periods_in(rules.warning_weeks)
+    periods = [calendar.shift(data.as_of, h + 1) for h in range(horizons)]
+    values = quantiles.to_array(forecasts, data.area_ids, periods)
+    # Counts are whole: to pass 10 or 10.7 is to reach 11, which smooth quantiles put above 10.5.
+    lines = np.floor(data.spread(thresholds, "threshold", periods)) + 0.5
+    limits = quantiles.score_of(values, lines)
+    passed = np.zeros((len(limits), _DRAWS), dtype=bool)
+    for limit, scores in zip(limits.T, forecast_scores(_DRAWS, horizons).T, strict=True):
+        passed |= scores > limit[:, None]
+    return np.where(np.isnan(limits).any(axis=1), np.nan, passed.mean(axis=1))

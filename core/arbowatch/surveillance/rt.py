@@ -1,0 +1,101 @@
+"""The effective reproduction number, as Infodengue estimates it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, betaincinv
+
+from arbowatch.periods import Step
+
+GENERATION_MEAN, GENERATION_SD = 3.0, 1.0
+_WARM_UP_WEEKS = 5
+_WEEKS_IN_MONTH = 52 / 12
+
+
+class Rt(NamedTuple):
+    """Arrays shaped like the counts, NaN where undefined; `low` and `high` bound 95%."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    p_above_one: np.ndarray
+
+
+def estimate_rt(
+    counts: np.ndarray,
+    *,
+    step: Step = "week",
+    mean: float = GENERATION_MEAN,
+    sd: float = GENERATION_SD,
+    interval: bool = True,
+) -> Rt:
+    """Rt from counts y whose last axis is time.
+
+    D(t) = Σₖ y(t−k)·φ(k+1) from k = 0, with φ the Normal(`mean`, `sd`) density in weeks.
+    Rt = y/D and P(Rt>1) = 1 − BetaCDF(½; y, D). The interval is q/(1−q) at the 2.5% and 97.5%
+    quantiles of Beta(y+2, D+3). This is the method of AlertaDengue/AlertTools.
+
+    A month outlasts a generation, so there D is the month before, and the ratio is raised to the
+    generation's share of a month. The interval is most of the cost; `interval` can leave it NaN.
+    """
+    counts = np.asarray(counts, dtype=float)
+    pressure = _infection_pressure(counts, step, mean, sd)
+    power = _power(step, mean)
+    defined = np.isfinite(counts) & (pressure > 0)
+    y, d = counts[defined], pressure[defined]
+    value, low, high, p_above_one = np.full((4, *counts.shape), np.nan)
+    value[defined] = (y / d) ** power
+    p_above_one[defined] = np.where(y > 0, betainc(d, np.maximum(y, 1e-9), 0.5), 0.0)
+    if interval:
+        for bound, level in ((low, 0.025), (high, 0.975)):
+            share = betaincinv(y + 2, d + 3, level)
+            bound[defined] = (share / (1 - share)) ** power
+    return Rt(value, low, high, p_above_one)
+
+
+def rt_from_draws(draws: np.ndarray, last: int, *, step: Step, mean: float, sd: float) -> Rt:
+    """Rt of the `last` periods when the counts are uncertain: `draws` is areas × draws × time.
+
+    P(Rt>1) is the mean over the draws. On the log scale, the interval adds the variance between
+    draws to that of `estimate_rt` at the median count.
+    """
+    each = estimate_rt(draws, step=step, mean=mean, sd=sd, interval=False)
+    centre = estimate_rt(np.median(draws, axis=1), step=step, mean=mean, sd=sd)
+    value, low, high = (part[:, -last:] for part in centre[:3])
+    pressure = _infection_pressure(draws, step, mean, sd)
+    log_ratio = np.log((draws + 2) / (pressure + 3))[..., -last:]
+    between = 1.96 * _power(step, mean) * log_ratio.std(axis=1)
+    within = np.log(high / low) / 2
+    stretch = np.exp(np.hypot(within, between) - within)
+    p_above_one = np.nan_to_num(each.p_above_one[..., -last:]).mean(axis=1)
+    return Rt(value, low / stretch, high * stretch, np.where(np.isnan(value), np.nan, p_above_one))
+
+
+def memory(mean: float, sd: float) -> int:
+    """How many weeks of counts bear on one week's Rt."""
+    return int(np.ceil(mean + 7 * sd))
+
+
+def _power(step: Step, mean: float) -> float:
+    # The weights start at the current week, so the effective lag is a week less than the mean.
+    return 1.0 if step == "week" else (mean - 1) / _WEEKS_IN_MONTH
+
+
+def _infection_pressure(counts: np.ndarray, step: Step, mean: float, sd: float) -> np.ndarray:
+    if step == "month":
+        pressure = np.full(counts.shape, np.nan)
+        pressure[..., 1:] = counts[..., :-1]
+        return pressure
+    lags = np.arange(min(memory(mean, sd), counts.shape[-1]))
+    weights = np.exp(-0.5 * ((lags + 1 - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+    known, filled = np.isfinite(counts), np.nan_to_num(counts)
+    pressure, absent = np.zeros((2, *counts.shape))
+    for lag, weight in zip(lags, weights, strict=True):
+        stop = counts.shape[-1] - lag
+        pressure[..., lag:] += weight * filled[..., :stop]
+        absent[..., lag:] += weight * ~known[..., :stop]
+    # A missing week is not a week without cases: scale up by the weight that is there.
+    present = 1 - absent / weights.sum()
+    pressure = np.where(present >= 0.5, pressure / np.maximum(present, 0.5), np.nan)
+    pressure[..., :_WARM_UP_WEEKS] = np.nan
+    return pressure

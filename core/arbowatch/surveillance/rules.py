@@ -1,0 +1,38 @@
+"""The settings that decide thresholds, levels and warnings: ``[alerts]``."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from arbowatch.surveillance.rt import GENERATION_MEAN, GENERATION_SD
+
+
+class AlertRules(BaseModel):
+    """See docs/methods/alerts.md for each key."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    threshold: Literal["mem", "percentile", "mean_sd", "fixed"] = "mem"
+    seasons: int = Field(10, ge=1)
+    percentile: float = Field(90, gt=0, le=100)
+    deviations: float = Field(2, ge=0)
+    incidence: float | None = Field(None, gt=0)
+    min_cases: float = Field(10, ge=0)
+
+    generation_mean: float = Field(GENERATION_MEAN, gt=1, le=10)
+    generation_sd: float = Field(GENERATION_SD, gt=0, le=5)
+    p_rt1: float = Field(0.95, gt=0, lt=1)
+
+    receptivity: Literal["Af", "Aw", "Awi", "AsAw", "AsAwi"] = "Af"
+    critical_temperature: float = 22
+    critical_humidity: float = Field(80, ge=0, le=100)
+    persistence: Literal["hold", "infodengue", "none"] = "hold"
+
+    warning_weeks: int = Field(4, ge=1, le=13)
+    warning_probability: float = Field(0.5, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _fixed_has_incidence(self) -> Self:
+        if self.threshold == "fixed" and self.incidence is None:
+            raise ValueError("a fixed threshold needs `incidence`, per 100,000 in one period")
+        return self
