@@ -123,7 +123,8 @@ def counts() -> None:
     cases = pl.read_csv(
         reference("brazil/microregions_monthly.csv.gz"),
         columns=["area", "period_start", "cases", "population"],
-        schema_overrides={"area": pl.String, "period_start": pl.Date, "cases": pl.Int64},
+        try_parse_dates=True,
+        infer_schema_length=None,
         null_values="NA",
     )
     # Cut in 2020, so that the outlook is for a season after 2019 and the span is seen whole.

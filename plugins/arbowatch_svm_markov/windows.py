@@ -48,9 +48,8 @@ class Span:
 
     def target(self, data: Snapshot) -> int:
         """The season to speak of: the latest whose span has begun."""
-        day = data.as_of + timedelta(3)
-        season = self.calendar.season_of(day)
-        return season + (self.first_day(season + 1) <= day)
+        season = self.calendar.season_of(data.as_of)
+        return season + (self.first_day(season + 1) <= data.as_of)
 
 
 def daily_weather(data: Snapshot, span: Span, seasons: Sequence[int]) -> np.ndarray:
