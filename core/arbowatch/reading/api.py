@@ -113,7 +113,7 @@ def read_inputs(
         code = re.search(r"\d{7}", cases.name)
         frame = frame.select(
             area=pl.lit(code[0]) if code else pl.col("municipio_geocodigo").cast(pl.String),
-            period_start=pl.col("data_iniSE").cast(pl.Date),
+            period_start=country.calendar().start_of_expr(pl.col("SE") // 100, pl.col("SE") % 100),
             cases=options.column.get("cases", "casos"),
             population="pop",
             cases_estimated="casos_est",

@@ -1,10 +1,59 @@
 """What a plugin declares to have a file layout recognised."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """A named way of laying out cases in a file."""
+    """A named way of laying out cases in a file.
+
+    A layout says only what its columns mean. Formats, encodings, title rows and the spelling of
+    dates and numbers are dealt with before it applies, and headers are compared without case,
+    accents or punctuation. One with no `signature` and no `title` is never chosen: it adds its
+    `columns` to the headers that any file may use.
+
+    Example::
+
+        Layout(
+            name="ministry",
+            signature=("FEC_INI", "COD_DIST"),
+            columns={"area": ("COD_DIST",), "onset": ("FEC_INI",), "notified": ("FEC_NOT",)},
+            line_list=True,
+            exclude={"CLASIF": ("D|descartado", "discarded cases")},
+        )
+
+    Attributes:
+        signature: Headers that must all be there; ``"A|B"`` means either.
+        title: A pattern that recognises the layout in the lines down to the header.
+        columns: For each role that ``--column`` knows, its headers, the preferred one first.
+        only_these: Ignore every other column, where otherwise common headers are recognised
+            and other numbers are kept as covariates.
+        line_list: Each row is one case.
+        omits_zeros: An absent row, or a dash, means no cases.
+        exclude: For a header, a pattern of whole values whose rows do not count, and the reason.
+        one_of: Headers that must have one value throughout; the user picks with ``--where``.
+        codes: For a role that holds codes, what each stands for.
+        level_names: For each of the country's levels, the header of its areas' names.
+        area_in: Where a file with no area column names its area: ``"file"``, ``"title"`` or a
+            header, each with a pattern whose group is the area. The first that fits is used.
+        weeks: ``"iso"`` if numbered weeks start on Monday; ``"after-iso"`` if, besides, Sunday
+            week n starts on the last day of ISO week n. By default they are the country's.
+        credit: The source, as the bulletin names it.
+    """
 
     name: str
+    signature: tuple[str, ...] = ()
+    title: str = ""
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    only_these: bool = False
+    line_list: bool = False
+    omits_zeros: bool = False
+    exclude: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    one_of: tuple[str, ...] = ()
+    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    level_names: Mapping[str, str] = field(default_factory=dict)
+    area_in: tuple[tuple[str, str], ...] = ()
+    weeks: Literal["iso", "after-iso"] | None = None
+    credit: str = ""
