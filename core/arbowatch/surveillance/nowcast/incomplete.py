@@ -1,12 +1,12 @@
 """The nowcast when nothing is known of the delays: counts stand unless they show a dip."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from arbowatch.periods import Calendar
 from arbowatch.quantiles import NORMAL_SCORES
-from arbowatch.surveillance.nowcast.smoothing import smooth, volatility
+from arbowatch.surveillance.nowcast.smoothing import Estimate, smooth, volatility
 
 # A dip is a fall of the total by this many deviations more than its past leads one to expect,
 # and by this much in logs.
@@ -119,5 +119,7 @@ def _lifted(counts: np.ndarray, periods: int, calendar: Calendar) -> np.ndarray:
     centre = latest + pending
     ahead = np.maximum(np.arange(len(course)) - start, 0)
     unknown = np.median(change) * ahead * centre**2
-    estimate = replace(estimate, centre=centre, variance=estimate.variance + unknown)
+    # The periods before a dip may lack reports that their totals do not betray.
+    hidden = (1 - share[0, -1]) * 0.5 ** np.arange(len(course))[::-1] * centre / 2
+    estimate = Estimate(centre, estimate.variance + unknown + hidden**2, pending + 2 * hidden)
     return np.maximum(estimate.quantiles(), window[..., None])[:, -periods:]

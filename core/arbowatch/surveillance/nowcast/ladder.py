@@ -7,14 +7,17 @@ import numpy as np
 from arbowatch.surveillance.nowcast.triangle import Triangle
 
 # The weight of a download against the next one. Slow links are rarer, and need a longer memory.
-DECAY_FIRST, DECAY_LAST = 0.75, 0.9
+DECAY_FIRST, DECAY_LAST = 0.7, 0.85
 # Beyond this many cases a count says little more about the delays: reports come in batches.
-BATCH = 60.0
+BATCH = 200.0
 # An area's own link counts as much as the pooled one once it has seen this many late reports.
-POOLING = 8.0
+POOLING = 4.0
+# The weight of a past error against the next download's.
 ERROR_DECAY = 0.93
-AREA_ERRORS = 12.0
-PRIOR_ERROR = 0.35
+# An area's own errors count as much as the pooled ones once it has this many.
+AREA_ERRORS = 6.0
+# The deviation of a log share near zero, until errors have been seen.
+PRIOR_ERROR = 0.45
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,19 @@ from scipy.special import stdtrit
 from arbowatch.quantiles import LEVELS, NORMAL_SCORES
 
 # The parts of a change in log cases, and of an error in the share, that all areas have in common.
-SHARED_COURSE, SHARED_ERROR = 0.3, 0.25
+SHARED_COURSE, SHARED_ERROR = 0.45, 0.1
 # The correlation of the share's errors in neighbouring periods, and of successive growth rates.
-ERROR_MEMORY, GROWTH_MEMORY = 0.7, 0.85
+ERROR_MEMORY, GROWTH_MEMORY = 0.6, 0.8
 # The parts of a one-period change's variance: lasting growth, a step, and a passing blip.
-GROWTH, STEP, BLIP = 0.3, 0.35, 0.35
+GROWTH, STEP, BLIP = 0.4, 0.35, 0.25
 # Backlogs give the errors heavier tails than the normal's.
 TAIL_SCORES: np.ndarray = stdtrit(6, LEVELS) * 0.9
-SURPRISE = 1.5
-_ROUNDS = 5
+# The error of a download that lacks its last days, against the newest share's usual error: in one
+# area, and in all at once. The power says how much of it falls on the newest count.
+CUT, CUT_SHARED, CUT_POWER = 0.7, 0.35, 4.0
+# Beyond this many deviations, such an error is given a wider prior.
+SURPRISE = 2.0
+_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -82,13 +86,18 @@ def smooth(
     errors = (1 - common_error) * error[:, :, None] * memory * error[:, None, :]
     common = np.zeros((2 * periods, 2 * periods))
     common[:periods, :periods] = common_course * np.median(change) * walk
+    cut = _cut_short(share, error, known)
+    common_cut = cut.sum(axis=0) / (error.sum(axis=0) + 1e-9) * CUT_SHARED * shared
+    cut = cut * CUT
     stretch, common_stretch = np.ones(len(counts)), 1.0
     diagonal = np.arange(periods)
 
     rate = share * level * (counts + 1) / (share * level + 1)
     for _ in range(_ROUNDS):
-        own_errors = errors * stretch[:, None, None]
-        common[periods:, periods:] = common_error * common_stretch * memory
+        own_errors = errors + stretch[:, None, None] * cut[:, :, None] * cut[:, None, :]
+        common[periods:, periods:] = common_error * memory + common_stretch * np.outer(
+            common_cut, common_cut
+        )
         working = np.log(rate / (share * level)) + counts / rate - 1
         covariance = course + own_errors
         covariance[:, diagonal, diagonal] += 1 / rate
@@ -104,8 +113,10 @@ def smooth(
         e = own + error * effects[periods:]
         target = share * level * np.exp(np.clip(x + e, -30, 30))
         rate = np.clip(target, rate / 20, rate * 20)
-        stretch = _stretch(own / (error * np.sqrt(1 - common_error) + 1e-9))
-        common_stretch = float(_stretch(effects[periods:] / np.sqrt(common_error)))
+        stretch = _stretch(stretch * (cut * weights).sum(axis=1))
+        common_stretch = float(
+            _stretch(common_stretch * (error * weights).sum(axis=0) @ common_cut)
+        )
 
     final = level * np.exp(np.clip(x, -30, 30))
     pending = final - target
@@ -123,7 +134,15 @@ def smooth(
 
 def _stretch(scores: np.ndarray) -> np.ndarray:
     """How much wider the errors must be for the newest shortfall to be no surprise."""
-    return np.clip(-scores[..., -2:].min(axis=-1) / SURPRISE, 1, 8) ** 2
+    return np.clip(-scores / SURPRISE, 1, 12) ** 2
+
+
+def _cut_short(share: np.ndarray, error: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The shape of the error when a download lacks its last days: most in the newest count."""
+    fresh = 1 - np.pad(share[:, 1:], ((0, 0), (0, 1))) / share
+    newest = share.shape[1] - 1 - np.argmax(known[:, ::-1], axis=1)
+    size = error[np.arange(len(error)), newest]
+    return known * np.clip(fresh, 0, 1) ** CUT_POWER * size[:, None]
 
 
 def _decaying(memory: float, periods: int) -> np.ndarray:
