@@ -30,7 +30,7 @@ def bias(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
 
 
 def score_cells(cells: pl.DataFrame) -> pl.DataFrame:
-    """Scores in place of `values`, for cells that have an `observed` column."""
+    """For cells with an `observed` count: scores and the 90% interval in place of `values`."""
     predicted, observed = values_of(cells), cells["observed"].to_numpy()
     covered = {
         f"coverage_{share}": (predicted[:, QUANTILE_LEVELS.index(low)] <= observed)
@@ -38,7 +38,9 @@ def score_cells(cells: pl.DataFrame) -> pl.DataFrame:
         for share, (low, high) in INTERVALS.items()
     }
     return cells.drop("values").with_columns(
+        low=predicted[:, QUANTILE_LEVELS.index(0.05)],
         median=predicted[:, MEDIAN],
+        high=predicted[:, QUANTILE_LEVELS.index(0.95)],
         wis=wis(observed, predicted),
         bias=bias(observed, predicted),
         **covered,
@@ -80,3 +82,21 @@ def summarise(scored: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame:
         .with_columns(pl.col(pl.Float64).round(6))
         .sort("model", *by)
     )
+
+
+def calibration(cells: pl.DataFrame) -> pl.DataFrame:
+    """`model, quantile, below, forecasts`: how many sizable counts fell below each quantile.
+
+    A tie counts half. The rows of several origins can be summed.
+    """
+    predicted = values_of(cells)
+    sizable = predicted[:, MEDIAN] >= SIZABLE
+    below = (1 + np.sign(predicted - cells["observed"].to_numpy()[:, None])[sizable]) / 2
+    rows = pl.DataFrame(
+        {
+            "model": cells["model"].gather(np.flatnonzero(sizable).repeat(len(LEVELS))),
+            "quantile": np.tile(LEVELS, len(below)),
+            "below": below.ravel(),
+        }
+    )
+    return rows.group_by("model", "quantile").agg(pl.col("below").sum(), forecasts=pl.len())

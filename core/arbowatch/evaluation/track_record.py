@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -12,6 +14,7 @@ from arbowatch.model import Model
 from arbowatch.quantiles import position
 from arbowatch.registry import ENSEMBLE
 from arbowatch.snapshot import Snapshot
+from arbowatch.surveillance import correction
 
 WEEKS = 52
 """How far back the record goes; older digests need not be loaded."""
@@ -20,7 +23,7 @@ PANEL_AREAS = 300
 SETTLED_SHARE = 0.8
 
 Digest = Mapping[str, pl.DataFrame]
-_ISSUED = pl.Schema(
+ISSUED = pl.Schema(
     {
         "area": pl.String(),
         "period_start": pl.Date(),
@@ -29,6 +32,36 @@ _ISSUED = pl.Schema(
         "warning": pl.Boolean(),
     }
 )
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Areas × periods: the counts, NaN until they are settled, and which were corrected."""
+
+    data: Snapshot
+    observed: np.ndarray
+    corrected: np.ndarray
+
+    def observe(self, forecasts: pl.DataFrame) -> pl.DataFrame:
+        """The cells whose outcome is known, with the columns `observed` and `corrected`."""
+        placed = forecasts.with_columns(
+            row=position(pl.col("area"), self.data.area_ids),
+            column=position(pl.col("period_start"), self.data.periods),
+        ).drop_nulls(["row", "column"])
+        at = placed["row"].to_numpy(), placed["column"].to_numpy()
+        return (
+            placed.drop("row", "column")
+            .with_columns(observed=self.observed[at], corrected=self.corrected[at])
+            .filter(pl.col("observed").is_not_nan())
+        )
+
+    def judge(self, issued: pl.DataFrame, status: pl.DataFrame | None) -> pl.DataFrame:
+        """`warning_scores.judge` against these counts and the levels of `status`."""
+        red = np.full(self.observed.shape, np.nan)
+        if status is not None:
+            red = warning_scores.red_periods(status, self.data)
+            red[np.isnan(self.observed)] = np.nan
+        return warning_scores.judge(issued, self.data, self.observed, red)
 
 
 def digest(
@@ -46,7 +79,9 @@ def digest(
     kept = forecasts.filter(pl.col("model").is_in(whole) | pl.col("area").is_in(_panel(data)))
     return {
         "forecasts": cells.pack(kept, data.as_of),
-        "warnings": _ISSUED.to_frame() if alerts is None else alerts.select(_ISSUED.names()),
+        "warnings": ISSUED.to_frame()
+        if alerts is None
+        else alerts.select(ISSUED.names()).cast(ISSUED),
     }
 
 
@@ -72,18 +107,17 @@ def score(
             the latest period that could be scored.
         warnings: One row of `warning_scores.summarise`, or none.
     """
-    observed, corrected = settled(data, nowcast)
+    outcomes = settled(data, nowcast)
     baseline = baseline_at(models, 1, data.calendar.step)
-    panel, first = _panel(data), data.calendar.shift(data.as_of, -_periods(data))
-    record, scored, issued = {}, {}, [_ISSUED.to_frame()]
-    empty = observe(cells.SCHEMA.to_frame(), data, observed=observed, corrected=corrected)
+    first, teaching = _first_origin(data), teaches(data)
+    record, scored, issued = {}, {}, [ISSUED.to_frame()]
+    empty = outcomes.observe(cells.SCHEMA.to_frame())
     for week in earlier:
         issued.append(week["warnings"].filter(pl.col("period_start") >= first))
-        seen = week["forecasts"].filter(pl.col("origin") >= first)
-        seen = observe(seen, data, observed=observed, corrected=corrected)
+        seen = outcomes.observe(week["forecasts"].filter(pl.col("origin") >= first))
         if not seen.is_empty():
             origin = seen["origin"][0]
-            record[origin] = seen.filter(pl.col("area").is_in(panel), pl.col("model") != ENSEMBLE)
+            record[origin] = seen.filter(teaching)
             scored[origin] = scores.with_baseline(scores.score_cells(seen), baseline)
     nothing = scores.with_baseline(scores.score_cells(empty), baseline)
     rows = pl.concat([nothing, *scored.values()])
@@ -95,6 +129,8 @@ def score(
         corrected=pl.col("corrected").sum().cast(pl.Int64),
     )
     ours = rows.filter(pl.col("model") == ENSEMBLE)
+    warned = pl.concat(issued).unique(["area", "period_start"], keep="last", maintain_order=True)
+    judged = outcomes.judge(warned, status).with_columns(model=pl.lit(ENSEMBLE))
     return {
         "record": pl.concat([empty, *record.values()]),
         "summary": scores.summarise(rows).join(span, on="model", maintain_order="left"),
@@ -103,64 +139,40 @@ def score(
         "recent": ours.filter(pl.col("period_start") == pl.col("period_start").max())
         .select("area", "period_start", "horizon", "observed", "median", "coverage_90")
         .sort("area", "horizon"),
-        "warnings": _warnings(pl.concat(issued, how="vertical_relaxed"), data, observed, status),
+        "warnings": warning_scores.summarise(judged),
     }
 
 
-def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> tuple[np.ndarray, np.ndarray]:
-    """The counts that are fit to score against, as areas × periods, and which are corrected.
+def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> Outcomes:
+    """The counts that are fit to score against.
 
-    A period is NaN while it is marked incomplete or under `SETTLED_SHARE` of its cases are in.
-    That is decided over all areas together, so that an area's outcome cannot select it. What
+    A period waits while it is marked incomplete or under `SETTLED_SHARE` of its cases are in.
+    That share is taken over all areas together, so that an area's outcome cannot select it. What
     little is still missing after that comes from the nowcast's median.
     """
     reported = data.matrix()
     if nowcast is None or nowcast.is_empty():
-        return reported, np.zeros(reported.shape, dtype=bool)
-    medians = nowcast.filter(pl.col("quantile") == 0.5)
-    estimate = data.spread(medians, "value", data.periods).round()
-    corrected = ~np.isnan(estimate + reported) & (estimate != reported)
-    observed = np.where(corrected, estimate, reported)
+        return Outcomes(data, reported, np.zeros(reported.shape, dtype=bool))
+    observed = correction.estimates(data, nowcast).round()
     waiting = np.nansum(reported, axis=0) < SETTLED_SHARE * np.nansum(observed, axis=0)
-    observed[:, waiting] = np.nan
-    if "method" in medians.columns:
-        unknown = medians.filter(pl.col("method") == "incomplete")
-        observed[~np.isnan(data.spread(unknown, "value", data.periods))] = np.nan
-    return observed, corrected
+    observed[correction.incomplete(data, nowcast) | waiting] = np.nan
+    return Outcomes(data, observed, np.abs(observed - reported) > 0)
 
 
-def observe(
-    forecasts: pl.DataFrame, data: Snapshot, *, observed: np.ndarray, corrected: np.ndarray
-) -> pl.DataFrame:
-    """The cells whose outcome `settled` knows, with the columns `observed` and `corrected`."""
-    placed = forecasts.with_columns(
-        row=position(pl.col("area"), data.area_ids),
-        column=position(pl.col("period_start"), data.periods),
-    ).drop_nulls(["row", "column"])
-    at = placed["row"].to_numpy(), placed["column"].to_numpy()
+def teaches(data: Snapshot) -> pl.Expr:
+    """Selects the cells that the ensemble learns from at `data.as_of`."""
     return (
-        placed.drop("row", "column")
-        .with_columns(observed=observed[at], corrected=corrected[at])
-        .filter(pl.col("observed").is_not_nan())
+        (pl.col("model") != ENSEMBLE)
+        & (pl.col("origin") >= _first_origin(data))
+        & pl.col("area").is_in(_panel(data))
     )
 
 
-def _periods(data: Snapshot) -> int:
-    return data.calendar.periods_in(WEEKS)
+def _first_origin(data: Snapshot) -> date:
+    return data.calendar.shift(data.as_of, -data.calendar.periods_in(WEEKS))
 
 
 def _panel(data: Snapshot) -> list[str]:
     """A sample of the areas that stays the same from week to week."""
     shuffled = sorted(data.area_ids, key=lambda area: hashlib.sha256(area.encode()).digest())
     return shuffled[:PANEL_AREAS]
-
-
-def _warnings(
-    issued: pl.DataFrame, data: Snapshot, observed: np.ndarray, status: pl.DataFrame | None
-) -> pl.DataFrame:
-    red = np.full(observed.shape, np.nan)
-    if status is not None:
-        red = np.where(np.isnan(observed), np.nan, warning_scores.red_periods(status, data))
-    issued = issued.unique(["area", "period_start"], keep="last", maintain_order=True)
-    judged = warning_scores.judge(issued, data, observed, red)
-    return warning_scores.summarise(judged.with_columns(model=pl.lit(ENSEMBLE)))
