@@ -1,4 +1,4 @@
-"""The Episcanner pipeline: filter the seasons, fit each, and read off the epidemic's descriptors."""
+"""The Episcanner pipeline: filter the seasons, fit each, and describe the epidemics."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The plugin's models."""
+"""The `richards` model."""
 
 from dataclasses import asdict
 

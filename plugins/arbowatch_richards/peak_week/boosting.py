@@ -1,0 +1,190 @@
+"""One histogram gradient boosting model a region, with its forward errors and SHAP values.
+
+A table of examples has `features.KEYS`; every other column is a predictor.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import polars as pl
+
+from arbowatch_richards.peak_week.features import KEYS, MOST_REGIONS, with_contrasts
+
+Form = Literal["default", "paper"]
+
+FEWEST_EPIDEMICS = 40
+POOLED = ""
+_FEWEST_FOR_A_REGION = 200
+_FORWARD_SEASONS = 5
+_FEWEST_ERRORS = 100
+_COVERAGE = 0.8
+
+_DEFAULT = {
+    "max_iter": 90,
+    "learning_rate": 0.05,
+    "max_leaf_nodes": 8,
+    "max_features": 0.3,
+    "max_bins": 63,
+}
+# More cases, or faster growth, early in the season can only bring the peak forward.
+_FALLING = ("cases_month", "growth_", "incidence_")
+_NODES = (
+    "children_left",
+    "children_right",
+    "children_default",
+    "features",
+    "thresholds",
+    "values",
+    "node_sample_weight",
+)
+
+
+@dataclass(frozen=True)
+class Forest:
+    """A fitted model as plain tables, which can be stored without pickle."""
+
+    predictors: list[str]
+    offset: float
+    nodes: pl.DataFrame
+
+    @classmethod
+    def fit(cls, examples: pl.DataFrame, form: Form) -> Self:
+        """Fit with scikit-learn, and let shap read the trees out."""
+        import shap
+
+        model, predictors = _boost(examples, form)
+        ensemble = shap.TreeExplainer(model).model
+        columns = {
+            name: np.concatenate([getattr(tree, name).ravel() for tree in ensemble.trees])
+            for name in _NODES
+        }
+        sizes = [len(tree.features) for tree in ensemble.trees]
+        nodes = pl.DataFrame(columns | {"tree": np.arange(len(sizes)).repeat(sizes)})
+        return cls(predictors, float(np.ravel(ensemble.base_offset)[0]), nodes)
+
+    def explain(self, examples: pl.DataFrame, region: str) -> tuple[np.ndarray, pl.DataFrame]:
+        """The predictions, and `area, season, region, feature, value, contribution` in weeks.
+
+        A prediction is the model's mean plus its SHAP values (Lundberg and Lee 2017). `region` is
+        this model's own, and null for the pooled one.
+        """
+        import shap
+
+        trees = [
+            {name: tree[name].to_numpy() for name in _NODES}
+            | {"values": tree["values"].to_numpy(writable=True)[:, None]}
+            for tree in self.nodes.partition_by("tree", maintain_order=True)
+        ]
+        explainer = shap.TreeExplainer(
+            {"trees": trees, "base_offset": self.offset, "input_dtype": np.float64}
+        )
+        values = _matrix(examples, self.predictors)
+        shares = explainer.shap_values(values, check_additivity=False)
+        drivers = (
+            examples.select("area", "season", region=pl.lit(region or None, pl.String))
+            .join(
+                pl.DataFrame({"feature": self.predictors}), how="cross", maintain_order="left_right"
+            )
+            .with_columns(
+                value=pl.Series(values.ravel()).fill_nan(None), contribution=shares.ravel()
+            )
+        )
+        return np.ravel(explainer.expected_value)[0] + shares.sum(axis=1), drivers
+
+
+def own_regions(examples: pl.DataFrame) -> list[str]:
+    """The regions with enough epidemics, over enough seasons, for a model of their own."""
+    sizes = examples.group_by("region").agg(pl.len(), pl.col("season").n_unique())
+    enough = sizes.filter(
+        pl.col("len") >= _FEWEST_FOR_A_REGION, pl.col("season") >= 3, pl.col("region") != POOLED
+    )
+    largest = enough.sort("len", "region", descending=True).head(MOST_REGIONS)
+    return sorted(largest["region"])
+
+
+def rows_of(examples: pl.DataFrame, region: str, own: list[str]) -> pl.DataFrame:
+    """The examples that a region's model answers for; the pooled one takes all that are left."""
+    column = pl.col("region")
+    return examples.filter(~column.is_in(own) if region == POOLED else column == region)
+
+
+def training_rows(examples: pl.DataFrame, region: str) -> pl.DataFrame:
+    """The examples that a region's model learns from; the pooled one learns from all."""
+    return examples if region == POOLED else examples.filter(pl.col("region") == region)
+
+
+def hindcast(past: pl.DataFrame, asked: pl.DataFrame, form: Form) -> pl.DataFrame:
+    """The `KEYS` of `asked`, `predicted` from `past`, and its region's median as `reference`."""
+    own, parts = own_regions(past), []
+    for region in [*own, POOLED]:
+        rows, training = rows_of(asked, region, own), training_rows(past, region)
+        if rows.height:
+            model, predictors = _boost(training, form)
+            predicted = model.predict(_matrix(rows, predictors))
+            parts.append(rows.select(*KEYS, predicted=predicted))
+    medians = past.group_by("region").agg(reference=pl.col("peak_week").median(), count=pl.len())
+    return (
+        pl.concat(parts)
+        .join(medians.filter(pl.col("count") >= 10), on="region", how="left", maintain_order="left")
+        .select(*KEYS, "predicted", pl.col("reference").fill_null(past["peak_week"].median()))
+    )
+
+
+def forward(examples: pl.DataFrame, form: Form, seasons: int = _FORWARD_SEASONS) -> pl.DataFrame:
+    """`hindcast` of the latest `seasons`, each from the seasons before it alone."""
+    parts = [examples.select(*KEYS, predicted=0.0, reference=0.0).clear()]
+    for season in examples["season"].unique().sort().tail(seasons):
+        past = examples.filter(pl.col("season") < season)
+        if past.height >= FEWEST_EPIDEMICS and past["season"].n_unique() >= 2:
+            parts.append(hindcast(past, examples.filter(pl.col("season") == season), form))
+    return pl.concat(parts)
+
+
+def margin(record: pl.DataFrame, region: str, examples: pl.DataFrame) -> float:
+    """Half the width of an 80% interval, in weeks, from the errors of `forward`.
+
+    Seasons err early or late as a whole and the record holds only a few, so its skew is mostly
+    chance: the interval is symmetric. Without a record, it is as wide as the past peaks' spread.
+    """
+    recent = record.filter(pl.col("season") > pl.col("season").max() - _FORWARD_SEASONS)
+    own = training_rows(recent, region)
+    chosen = own if own.height >= _FEWEST_ERRORS else recent
+    errors = chosen["peak_week"] - chosen["predicted"]
+    if chosen.height < FEWEST_EPIDEMICS:
+        errors = examples["peak_week"] - examples["peak_week"].median()
+    return float(np.quantile(errors.abs(), _COVERAGE, method="higher"))
+
+
+def skill(record: pl.DataFrame) -> pl.DataFrame:
+    """One row: the forward RMSE in weeks, that of the regional median, and 1 less their ratio."""
+
+    def rmse(column: str) -> pl.Expr:
+        return ((pl.col(column) - pl.col("peak_week")) ** 2).mean().sqrt()
+
+    scores = record.select(
+        measure=pl.lit("rmse"), score=rmse("predicted"), reference=rmse("reference")
+    )
+    measurable = (pl.col("reference") > 0) & (record.height >= FEWEST_EPIDEMICS // 2)
+    return scores.with_columns(
+        skill=pl.when(measurable).then(1 - pl.col("score") / pl.col("reference")),
+        n=pl.lit(record.height, pl.Int64),
+    )
+
+
+def _boost(examples: pl.DataFrame, form: Form) -> tuple[Any, list[str]]:
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    table = examples if form == "paper" else with_contrasts(examples)
+    predictors = [column.name for column in table.drop(KEYS) if column.count()]
+    settings: dict[str, Any] = {}
+    if form == "default":
+        signs = [-1 if name.startswith(_FALLING) else 0 for name in predictors]
+        leaf = min(20, max(5, examples.height // 10))
+        settings = _DEFAULT | {"monotonic_cst": signs, "min_samples_leaf": leaf}
+    model = HistGradientBoostingRegressor(random_state=0, early_stopping=False, **settings)
+    return model.fit(_matrix(examples, predictors), examples["peak_week"].to_numpy()), predictors
+
+
+def _matrix(examples: pl.DataFrame, predictors: list[str]) -> np.ndarray:
+    return with_contrasts(examples).select(predictors).cast(pl.Float64).to_numpy(order="c")

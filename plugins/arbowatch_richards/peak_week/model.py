@@ -1,0 +1,143 @@
+"""The `peak-week` model."""
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from arbowatch import Message, Model, Needs, Prediction, Skip, Snapshot, State, Task
+from arbowatch_richards.options import ScanOptions
+from arbowatch_richards.peak_week import boosting, features
+from arbowatch_richards.peak_week.boosting import POOLED, Forest
+from arbowatch_richards.scanner import describe_finished
+from arbowatch_richards.seasons import find_seasons, week_date
+
+_EXPLAINED_A_REGION = 300
+
+
+class PeakWeekOptions(ScanOptions):
+    """The scanner's options, which define the peaks to learn from, and three more.
+
+    Attributes:
+        form: ``paper`` keeps to Table S1 and scikit-learn's defaults.
+        month: The month whose data the prediction waits for; see `features.usual_month`.
+        explain_past: Predict nothing, and give the SHAP values of past epidemics.
+    """
+
+    form: Literal["default", "paper"] = "default"
+    month: int | None = Field(None, ge=1, le=12)
+    explain_past: bool = False
+
+
+class PeakWeek(Model):
+    """The week in which each area's epidemic will peak, if it has one this season.
+
+    It gives no forecasts of cases. Its tables are the extras `peak_weeks`, `peak_drivers`,
+    `peak_importance` and `skill`.
+    """
+
+    name = "peak-week"
+    description = "The week of this season's peak, with its drivers; no forecasts of cases"
+    needs = Needs(steps=("week",), years=3)
+    gives = ()
+    refit = "season"
+    prior_weight = 0.0
+    options_type = PeakWeekOptions
+
+    def fit(self, task: Task, previous: State | None) -> State:
+        data, form = task.data, self.options.form
+        self._wait_for_month(data)
+        season = data.calendar.season_of(data.as_of)
+        # The first season is left out: nobody knows whether the one before it was epidemic.
+        earlier = list(range(data.calendar.season_of(data.periods[0]) + 1, season))
+        examples = self._features(data, earlier).drop_nulls("peak_week")
+        if examples.height < boosting.FEWEST_EPIDEMICS:
+            raise Skip(
+                "It needs {needed} past epidemics to learn from, and there are {count}.",
+                needed=boosting.FEWEST_EPIDEMICS,
+                count=examples.height,
+            )
+        record = boosting.forward(examples, form)
+        own = boosting.own_regions(examples)
+        state: State = {"regions": [], "skill": boosting.skill(record)}
+        explained = []
+        for index, region in enumerate([*own, POOLED]):
+            training = boosting.training_rows(examples, region)
+            forest = Forest.fit(training, form)
+            state[f"nodes_{index}"] = forest.nodes
+            state["regions"].append(
+                {
+                    "region": region,
+                    "predictors": forest.predictors,
+                    "offset": forest.offset,
+                    "margin": boosting.margin(record, region, training),
+                }
+            )
+            rows = boosting.rows_of(examples, region, own)
+            if rows.height:
+                sample = np.random.default_rng(0).permutation(rows.height)[:_EXPLAINED_A_REGION]
+                explained.append(forest.explain(rows[sample], region)[1])
+        return state | {"past_drivers": pl.concat(explained)}
+
+    def predict(self, task: Task, state: State) -> Prediction:
+        data = task.data
+        self._wait_for_month(data)
+        importance = (
+            state["past_drivers"]
+            .group_by("region", "feature")
+            .agg(importance=pl.col("contribution").abs().mean().round(6))
+            .sort("region", "importance", "feature", descending=[False, True, False])
+        )
+        of_the_past = {"peak_importance": importance, "skill": state["skill"]}
+        if self.options.explain_past:
+            return Prediction(extras={"peak_drivers": state["past_drivers"], **of_the_past})
+        asked = self._features(data, [data.calendar.season_of(data.as_of)])
+        if asked.is_empty():
+            raise Skip("No area has counts for the month that it predicts from.")
+        weeks, drivers = self._answer(asked, state)
+        weeks = weeks.with_columns(
+            week_date(data, pl.col(f"peak_week{end}")).alias(f"peak{end}")
+            for end in ("", "_low", "_high")
+        )
+        notes = []
+        if silent := data.areas.height - asked.height:
+            notes.append(
+                Message("Areas with no predicted peak, for lack of counts: {count}.", count=silent)
+            )
+        extras = {"peak_weeks": weeks, "peak_drivers": drivers, **of_the_past}
+        return Prediction(extras=extras, notes=tuple(notes))
+
+    def _answer(self, asked: pl.DataFrame, state: State) -> tuple[pl.DataFrame, pl.DataFrame]:
+        own = [fit["region"] for fit in state["regions"] if fit["region"] != POOLED]
+        weeks, drivers = [], []
+        for index, fit in enumerate(state["regions"]):
+            rows = boosting.rows_of(asked, fit["region"], own)
+            if rows.is_empty():
+                continue
+            forest = Forest(fit["predictors"], fit["offset"], state[f"nodes_{index}"])
+            predicted, explained = forest.explain(rows, fit["region"])
+            ends = predicted + np.array([[0], [-1], [1]]) * fit["margin"]
+            middle, low, high = ends.clip(*self.options.box.peak)
+            weeks.append(
+                rows.select(
+                    "area", "season", peak_week=middle, peak_week_low=low, peak_week_high=high
+                )
+            )
+            drivers.append(explained)
+        return pl.concat(weeks).sort("area"), pl.concat(drivers).sort("area", "feature")
+
+    def _features(self, data: Snapshot, seasons: list[int]) -> pl.DataFrame:
+        found = find_seasons(data, self.options)
+        needed = np.isin(found.season, [*seasons, *(season - 1 for season in seasons)])
+        epidemics = describe_finished(data, found[needed], self.options)
+        return features.build(data, epidemics, self._month(data), seasons)
+
+    def _month(self, data: Snapshot) -> int:
+        return self.options.month or features.usual_month(data.calendar)
+
+    def _wait_for_month(self, data: Snapshot) -> None:
+        calendar = data.calendar
+        week = features.last_week(calendar, self._month(data), calendar.season_of(data.as_of))
+        if data.as_of < week and not self.options.explain_past:
+            raise Skip("It needs this season's counts up to {day}.", day=calendar.last_day(week))
