@@ -66,7 +66,7 @@ class Snapshot:
         """Check the tables and cut them at `as_of`, by default the last period with a count.
 
         `others` are the optional attributes. A `reported_as_of` column in `cases` is taken as
-        its `vintages`.
+        its `vintages`. Without `as_of` the newest download is used, however late it was made.
         """
         calendar = country.calendar(step)
         if "reported_as_of" in cases.columns:
@@ -83,6 +83,10 @@ class Snapshot:
         if counted.is_empty():
             raise InputError("the cases table holds no counts", remedy="Check the file.")
         areas = tables.empty(tables.Areas) if areas is None else tables.conform(areas, tables.Areas)
+        others.setdefault("listed", frozenset(areas["area"]))
+        if as_of is None:
+            as_of = counted.sort()[-1]
+            others["vintages"] = _dated_by(others.get("vintages"), as_of)
         uncut = cls(
             country=country,
             disease=disease,
@@ -90,10 +94,9 @@ class Snapshot:
             as_of=date.max,
             cases=cases,
             areas=areas,
-            listed=frozenset(areas["area"]),
             **others,
         )
-        return uncut.cut(as_of or counted.sort().last())._with_covariates()  # type: ignore[arg-type]
+        return uncut.cut(as_of)._with_covariates()
 
     def cut(self, day: date) -> Self:
         """The snapshot as it stood at the end of the period that holds `day`.
@@ -265,18 +268,41 @@ def _until(table: pl.DataFrame | None, column: str, last: date) -> pl.DataFrame 
     return None if table.is_empty() else table
 
 
+def _dated_by(vintages: pl.DataFrame | None, last: date) -> pl.DataFrame | None:
+    """Count the downloads made after the `last` period as made in it."""
+    if vintages is None or not (vintages["reported_as_of"] > last).any():
+        return vintages
+    key = ["area", "period_start", "reported_as_of"]
+    return (
+        vintages.sort(key)
+        .with_columns(pl.col("reported_as_of").clip(upper_bound=last))
+        .unique(key, keep="last", maintain_order=True)
+    )
+
+
 def _as_reported(cases: pl.DataFrame, every: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
-    """Put back the counts of the time, and the source's estimates that went with them."""
+    """Put back the counts of the time, and the source's estimates that went with them.
+
+    A cell that no vintage covers is taken to be settled, and stays.
+    """
     if every.height == known.height:
         return cases
     key = ["area", "period_start"]
-    then = latest(known).join(cases.select(key), on=key, how="semi")
-    stale = [c for c in cases.columns if c.startswith(("cases", "source_"))]
-    shared = [c for c in then.columns if c in cases.columns and c not in key]
+    counts = [c for c in cases.columns if c.startswith(("cases", "source_"))]
+    revised = [c for c in cases.columns if c in known.columns and c not in key]
+    covered = every.select(key).unique().with_columns(_covered=True)
+    then = latest(known).select(*key, pl.col(revised).name.suffix("_then"))
     return (
-        cases.drop({*stale, *shared})
-        .join(then.select(*key, *shared), on=key, how="left", maintain_order="left")
-        .select(c for c in cases.columns if c in shared or c not in stale)
+        cases.join(covered, on=key, how="left", maintain_order="left")
+        .join(then, on=key, how="left", maintain_order="left")
+        .with_columns(
+            pl.when("_covered")
+            .then(pl.col(f"{name}_then") if name in revised else None)
+            .otherwise(name)
+            .alias(name)
+            for name in {*counts, *revised}
+        )
+        .select(cases.columns)
     )
 
 
