@@ -1,0 +1,72 @@
+"""How weekly data feeds a monthly model.
+
+A week goes whole to the month of its fourth day, as in `arbowatch.periods`. No count is split, so
+months add up to the weeks' total, and a month holds four or five weeks.
+"""
+
+from datetime import date
+
+import polars as pl
+
+from arbowatch.periods import Calendar
+
+_MONTHS = Calendar("month")
+
+
+def month_expr(week: pl.Expr, calendar: Calendar) -> pl.Expr:
+    """The first day of the month to which each period of `calendar` belongs."""
+    return calendar.middle_expr(week).dt.month_start()
+
+
+def periods_by_month(first: date, last: date, calendar: Calendar) -> list[int]:
+    """How many periods of `calendar` belong to each month from `first` to `last`."""
+    months = pl.Series(_MONTHS.range(first, last))
+    periods = pl.Series(calendar.range(months[0], _MONTHS.last_day(last)))
+    owners = pl.select(month_expr(pl.lit(periods), calendar)).to_series()
+    return (owners.search_sorted(months, "right") - owners.search_sorted(months, "left")).to_list()
+
+
+def by_month(cases: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """A cases table by month, sorted; `calendar` is the one of `cases`.
+
+    `cases` is the sum of the weeks that have a count, and `counted` is their share of the month's
+    weeks. So `cases` is the month's total only where `counted` is 1.
+
+    Other numeric columns are averaged, and need values in half of the month's weeks. Rain is the
+    mean day times the month's length, so that neither a gap nor a fifth week changes it.
+    """
+    start = pl.col("period_start")
+    if calendar.step == "month":
+        counted = pl.col("cases").is_not_null().cast(pl.Float64)
+        return cases.with_columns(counted=counted).sort("area", "period_start")
+    names = [c.name for c in cases if c.dtype.is_numeric() and not c.name.startswith("cases")]
+    cases = cases.with_columns(period_start=month_expr(start, calendar))
+    first, last = cases.select(start.min(), last=start.max()).row(0)
+    weeks = start.replace_strict(
+        _MONTHS.range(first, last), periods_by_month(first, last, calendar)
+    )
+    factors = {"precipitation": start.dt.days_in_month() / 7}
+    return (
+        cases.lazy()
+        .group_by("area", "period_start")
+        .agg(
+            pl.col("cases").sum(),
+            *(pl.col(name).cast(pl.Float64).mean() for name in names),
+            pl.col("cases", *names).count().name.suffix("#"),
+        )
+        .select(
+            "area",
+            "period_start",
+            pl.when(pl.col("cases#") > 0).then("cases"),
+            (pl.col("cases#") / weeks).alias("counted"),
+            *(
+                # Rounded, because a parallel sum may differ in its last digits between runs.
+                pl.when(pl.col(f"{name}#") * 2 >= weeks)
+                .then((pl.col(name) * factors.get(name, 1)).round(6))
+                .alias(name)
+                for name in names
+            ),
+        )
+        .sort("area", "period_start")
+        .collect()
+    )

@@ -1,0 +1,186 @@
+"""The `glmm` model."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from arbowatch import Message, Skip, State, Task
+from arbowatch_glm.options import GlmmOptions
+from arbowatch_glm.panel import Panel, months_of
+from arbowatch_glm.predictive import Fitted, Predictive, earlier_totals, season_total, thresholds
+from arbowatch_glm.regression import ClimateRegression, diagnostics, terms_of
+from arbowatch_glm.terms import coefficient_table, effect_table, trait_matrix
+
+if TYPE_CHECKING:
+    from arbowatch_glm.mixed import Draws, Problem
+
+# Ten hyperparameters need no more areas than this; the effects are always fitted on all.
+_HYPERPARAMETER_AREAS = 160
+_HINDCAST_AREAS = 100
+_YEARS_BEFORE_HINDCASTS = 5
+
+
+class Glmm(ClimateRegression):
+    """The Bayesian spatial model of Lowe et al. (2011), and our overdispersed form of it."""
+
+    name = "glmm"
+    description = "Bayesian spatial model with lagged climate and season effects (Lowe et al.)"
+    prior_weight = 0.5
+    options_type = GlmmOptions
+
+    def fit(self, task: Task, previous: State | None) -> State:
+        """Estimate the hyperparameters or, with MCMC, draw everything."""
+        from arbowatch_glm import laplace
+        from arbowatch_glm.neighbours import Graph, borders
+
+        panel = Panel.of(task.data, self.options)
+        state = self.choose(panel, bool(self.options.select))
+        state["borders"] = borders(task.data.areas)
+        graph = Graph.of(panel.areas, state["borders"])
+        if len(panel.areas) > 1 and graph.islands.all():
+            note = Message("No boundaries meet, so areas do not inform their neighbours.")
+            state["notes"].append(note.to_json())
+        state["map"] = {
+            "areas": graph.size,
+            "borders": len(graph.edges),
+            "islands": int(graph.islands.sum()),
+            "connected_pieces": graph.pieces.shape[0],
+        }
+        if self.options.engine == "mcmc":
+            return state | self._sample(panel, state, task)
+        sample = panel.take(panel.sample(_HYPERPARAMETER_AREAS))
+        state["hyperparameters"] = laplace.estimate(self.problem(sample, state, panel.last))
+        try:
+            return state | self._skill(panel.take(panel.sample(_HINDCAST_AREAS)), state)
+        except Skip:
+            # The early years alone may not carry a fit; today's outlook does not depend on them.
+            return state
+
+    def posterior(
+        self, panel: Panel, state: State, months: range
+    ) -> tuple[Panel, Fitted, dict[str, pl.DataFrame]]:
+        """The Laplace engine solves for the effects anew, so every new count is used."""
+        from arbowatch_glm.laplace import Posterior
+
+        if self.options.engine == "mcmc":
+            return _stored(panel, state, months)
+        problem, logs = self.problem(panel, state, months[-1]), state["hyperparameters"]
+        posterior = Posterior(problem, logs, np.random.default_rng(self.options.seed))
+        draws = posterior.draws(self.options.draws, problem.quarters_from(months.start))
+        tables = _tables(panel, state, problem, *posterior.fixed_effects())
+        tables["diagnostics"] = diagnostics(
+            observations=problem.seen.sum(),
+            **state["map"],
+            **dict(zip(problem.hyperparameters, np.exp(logs), strict=True)),
+        )
+        return panel, _fitted(panel, state, problem, draws, months.start), tables
+
+    def problem(self, panel: Panel, state: State, until: int) -> Problem:
+        """What an engine is given."""
+        from arbowatch_glm.mixed import problem_of
+
+        paper = self.options.form == "paper"
+        return problem_of(panel, terms_of(state), state["traits"], state["borders"], paper, until)
+
+    def _sample(self, panel: Panel, state: State, task: Task) -> State:
+        from arbowatch_glm import mcmc
+
+        season = panel.peak_season()
+        # Until the next fit, the targets may move on by a month and the outlook by a season.
+        ending = season[-1] <= panel.last + 1
+        furthest = max([season[-1] + 12 * ending, *months_of(task.targets, task.data.calendar)]) + 1
+        problem, first = self.problem(panel, state, furthest), min(season[0], panel.last)
+        draws, chains = mcmc.sample(problem, problem.quarters_from(first), self.options)
+        fixed = draws.fixed
+        tables = _tables(panel, state, problem, fixed.mean(axis=1), np.atleast_2d(np.cov(fixed)))
+        tables["coefficients"] = tables["coefficients"].with_columns(
+            r_hat=chains.fixed_r_hat, effective_size=chains.fixed_size
+        )
+        tables["diagnostics"] = diagnostics(
+            observations=problem.seen.sum(), **state["map"], **chains.summary
+        )
+        fitted = _fitted(panel, state, problem, draws, first)
+        kept = {f"fitted_{field.name}": getattr(fitted, field.name) for field in fields(fitted)}
+        return tables | kept | {"areas": panel.areas.tolist(), "furthest": int(furthest)}
+
+    def _skill(self, panel: Panel, state: State) -> State:
+        """The Brier score of outlooks made in this month of earlier years, from their data alone.
+
+        The reference gives every area the share of earlier seasons that passed the threshold.
+        """
+        from arbowatch_glm import laplace
+
+        years = int(panel.counted.any(axis=0).sum()) // 12 - _YEARS_BEFORE_HINDCASTS
+        issued, logs, scored = panel.last - panel.running, None, []
+        for back in range(min(self.options.hindcasts, years), 0, -1):
+            then = panel.until(issued - 12 * back)
+            months = then.peak_season()
+            if logs is None:
+                logs = laplace.estimate(self.problem(then, state, then.last))
+            span = range(min(months[0], then.last), months[-1] + 1)
+            _, fitted, _ = self.posterior(then, state | {"hyperparameters": logs}, span)
+            totals, _ = Predictive(then, terms_of(state), fitted, None, self.options).totals(months)
+            threshold = thresholds(then, months, self.options)[:, None]
+            earlier = earlier_totals(then, months) - threshold
+            usual = (earlier > 0).sum() / max(np.isfinite(earlier).sum(), 1)
+            excess = season_total(panel, months) - threshold[:, 0]
+            errors = np.column_stack(
+                [(totals > threshold).mean(axis=1), np.full(len(excess), usual)]
+            )
+            scored.append(((errors - (excess > 0)[:, None]) ** 2)[np.isfinite(excess)])
+        squares = np.concatenate(scored) if scored else np.empty((0, 2))
+        if not squares[:, 1].any():
+            return {}
+        score, reference = squares.mean(axis=0)
+        row = {"score": score, "reference": reference, "skill": 1 - score / reference}
+        return {"skill": pl.DataFrame({"measure": "brier", **row, "n": len(squares)})}
+
+
+def _stored(
+    panel: Panel, state: State, months: range
+) -> tuple[Panel, Fitted, dict[str, pl.DataFrame]]:
+    """The draws of an MCMC fit. New areas wait for the next one."""
+    if months[-1] > state["furthest"]:
+        raise Skip("The stored fit does not reach that far ahead.")
+    panel = panel.take(np.flatnonzero(np.isin(panel.areas, state["areas"])))
+    rows = np.searchsorted(state["areas"], panel.areas)
+    fitted = Fitted(**{field.name: state[f"fitted_{field.name}"] for field in fields(Fitted)})
+    return panel, replace(fitted, zone=fitted.zone[rows], levels=fitted.levels[rows]), {}
+
+
+def _natural_units(problem: Problem) -> np.ndarray:
+    """The matrix that takes fixed effects from standardised covariates to raw ones."""
+    matrix = np.diag([1.0, *(1 / problem.scale)])
+    matrix[0, 1:] = -problem.centre / problem.scale
+    return matrix
+
+
+def _fitted(panel: Panel, state: State, problem: Problem, draws: Draws, first: int) -> Fitted:
+    fixed, climate = _natural_units(problem) @ draws.fixed, 1 + len(state["terms"])
+    level = np.log(panel.expected()[:, -1:]) + fixed[0]
+    level += trait_matrix(panel, state["traits"]) @ fixed[climate:]
+    cycle = np.pad(draws.walk, ((0, 0), (1, 0), (0, 0)))
+    return Fitted(
+        slopes=fixed[1:climate],
+        cycle=np.roll(cycle, problem.season_start, axis=1),
+        zone=problem.zone,
+        levels=draws.levels + level[:, None].astype(np.float32),
+        first=int(first - (first - panel.peak[0]) % 3),
+        theta=draws.theta,
+    )
+
+
+def _tables(
+    panel: Panel, state: State, problem: Problem, mean: np.ndarray, covariance: np.ndarray
+) -> dict[str, pl.DataFrame]:
+    terms, matrix = terms_of(state), _natural_units(problem)
+    mean, covariance = matrix @ mean, matrix @ covariance @ matrix.T
+    names, climate = ["intercept", *map(str, terms), *state["traits"]], slice(1, 1 + len(terms))
+    return {
+        "coefficients": coefficient_table(names, mean, np.sqrt(np.diag(covariance))),
+        "effects": effect_table(panel, terms, mean[climate], covariance[climate, climate]),
+    }
