@@ -9,7 +9,7 @@ import polars as pl
 from arbowatch import Skip, Snapshot
 from arbowatch_svm_markov import labels
 from arbowatch_svm_markov.options import SvmOptions
-from arbowatch_svm_markov.windows import Span, daily_weather
+from arbowatch_svm_markov.windows import SPAN_DAYS, Span, daily_weather
 
 _RECENT_MONTHS = 4
 _ENSO_MONTHS = 6
@@ -65,6 +65,22 @@ class History:
     def weather(self) -> np.ndarray:
         """See `daily_weather`."""
         return daily_weather(self.data, self.span, self.seasons.tolist())
+
+    @cached_property
+    def warmth(self) -> np.ndarray:
+        """Degrees by which the months seen were warmer than the same days of earlier years."""
+        days = round(SPAN_DAYS * self.months_seen / 7)
+        anomalies = np.zeros(self.labels.shape)
+        total, years = np.zeros((2, len(self.labels), days))
+        for season in range(len(self.seasons)):
+            temperature = self.weather[:, season, :days, 0]
+            seen = np.isfinite(temperature)
+            usable = seen & (years > 0)
+            excess = (temperature - total / np.maximum(years, 1)).sum(axis=1, where=usable)
+            # Over the whole span's days, so that a few warm days count for little.
+            anomalies[:, season] = excess / SPAN_DAYS
+            total, years = total + np.nan_to_num(temperature), years + seen
+        return anomalies
 
     @cached_property
     def recent_incidence(self) -> np.ndarray:

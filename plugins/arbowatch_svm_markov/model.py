@@ -37,9 +37,9 @@ class SvmMarkov(Model):
         state, tally = _FORMS[options.form].learn(history, kept, options)
         regression = None
         if options.form == "pooled":
-            terms = cycles.design(history, tally.margin, enso=options.enso)
-            weights = cycles.fit_weights(terms, history.labels)
-            regression, state["weights"] = cycles.Regression(terms, weights), weights[-1]
+            terms = cycles.design(history, history.warmth, tally.margin, enso=options.enso)
+            regression = cycles.Regression.fit(terms, history.labels)
+            state |= {"weights": regression.weights[-1], "warmth": history.warmth[:, -1]}
         past = verdicts(history, tally, regression).filter(
             pl.col("epidemic").is_not_null(), pl.col("reason").ne_missing("too_few_years")
         )
@@ -63,7 +63,9 @@ class SvmMarkov(Model):
         tally = Tally(counts[0].astype(int), counts[1].astype(int), counts[2])
         regression = None
         if "weights" in state:
-            terms = cycles.design(history, tally.margin, enso=self.options.enso)
+            warmth = np.zeros(history.labels.shape)
+            warmth[now, -1] = state["warmth"][then]
+            terms = cycles.design(history, warmth, tally.margin, enso=self.options.enso)
             regression = cycles.Regression(terms, state["weights"])
         outlooks = _finish(verdicts(history, tally, regression), history, state)
         extras = {

@@ -12,8 +12,6 @@ from arbowatch_svm_markov.options import SvmOptions
 from arbowatch_svm_markov.svm import Machine, Setting
 from arbowatch_svm_markov.windows import WINDOWS, features, is_complete
 
-LEAST_YEARS = 5
-
 _SETTING = Setting("rbf", gamma=0.5, coef0=0.0, cost=1.0)
 _MIDDLE_POINT = np.array([14])
 _MOST_ROWS = 400

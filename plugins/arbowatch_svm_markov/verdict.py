@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from arbowatch_svm_markov import cycles, paper, pooled
+from arbowatch_svm_markov import cycles, paper
 from arbowatch_svm_markov.committee import SEATS, Tally
 from arbowatch_svm_markov.history import History
 
@@ -15,7 +15,7 @@ def verdicts(history: History, tally: Tally, regression: cycles.Regression | Non
     labels, weather = history.labels, tally.majority
     yes, known = cycles.earlier(labels == 1), cycles.earlier(~np.isnan(labels))
     base_rate = cycles.base_rate(labels)
-    few = known < (paper if regression is None else pooled).LEAST_YEARS
+    few = known < (paper if regression is None else cycles).LEAST_YEARS
     one_class, silent = (yes == 0) | (yes == known), np.isnan(weather)
     if regression is None:
         last, switch = cycles.switch_chance(labels)
@@ -27,7 +27,7 @@ def verdicts(history: History, tally: Tally, regression: cycles.Regression | Non
     else:
         probability = regression.chance
         call, fallback = probability > 0.5, few | one_class
-        unheeded = silent | (regression.weights[..., -1] == 0)
+        unheeded = silent | ~regression.heeds_weather
     overridden = ~fallback & ~silent & (call != weather)
     basis = np.select([fallback, unheeded | overridden], [0, 1], 2)
     reason = np.select([few, one_class, silent], [0, 1, 2], 3)
