@@ -7,15 +7,16 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from common import peak_gb, reference, timed, verdict
 
 from arbowatch import Calendar, Snapshot
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
+from common import peak_gb, reference, timed, verdict
 
 KEY = ["area", "period_start"]
 WEEKS = Calendar()
 # Espírito Santo reports through a system of its own, and its feed was frozen for months.
 FROZEN = "32"
+SCORED = {"low": 0.025, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.975}
 
 
 def read(name: str) -> pl.DataFrame:
@@ -64,7 +65,7 @@ def replay(pasts: Iterable[Snapshot], final: pl.DataFrame) -> pl.DataFrame:
         .group_by(*KEY, "method")
         .agg(
             pl.col("value").filter(pl.col("quantile") == level).first().alias(name)
-            for name, level in dict(low=0.025, q1=0.25, median=0.5, q3=0.75, high=0.975).items()
+            for name, level in SCORED.items()
         )
         .join(past.cases.select(*KEY, reported="cases"), on=KEY)
         .with_columns(reported_as_of=pl.lit(past.as_of))

@@ -155,6 +155,14 @@ def test_a_line_list_that_ends_in_mid_week_is_no_fall(areas):
     assert totals(values, truth).min() > 0.7
 
 
+def test_downloads_dated_in_the_following_week_are_as_good():
+    truth = epidemic(size=1000)
+    rows = downloads(truth).with_columns(pl.col("reported_as_of").dt.offset_by("9d"))
+    values, methods = solve(Snapshot.of(rows))
+    assert methods == {"delays"}
+    assert totals(values, truth) == pytest.approx(1, abs=0.05)
+
+
 def test_a_reloaded_area_does_not_spoil_the_others():
     truth = epidemic()
     rows = downloads(truth)

@@ -70,6 +70,8 @@ def build(data: Snapshot, counts: np.ndarray, downloads: int, max_delay: int) ->
         .filter(pl.col("delay") >= 0)
     )
     area, download, delay, cases = (column.to_numpy() for column in rows)
+    lag = _lag(download, delay, span)
+    download, delay = download - lag, delay - lag
     seen = np.zeros((len(counts), span), dtype=bool)
     seen[area, download] = True
     seen[:, -1] |= ~np.isnan(counts[:, -1])
@@ -83,6 +85,17 @@ def build(data: Snapshot, counts: np.ndarray, downloads: int, max_delay: int) ->
         np.copyto(cube[:, step, 1:], cube[:, step - 1, :-1], where=np.isnan(cube[:, step, 1:]))
     cube, seen = cube[:, -downloads:], seen[:, -downloads:]
     return Triangle(cube, seen & ~_stalled(cube))
+
+
+def _lag(download: np.ndarray, delay: np.ndarray, span: int) -> np.ndarray:
+    """For each row, the periods by which its download was dated after its newest count.
+
+    Only a lag that all earlier downloads share is a habit of dating, and is taken out.
+    """
+    newest = np.full(span, span)
+    np.minimum.at(newest, download, delay)
+    habit = newest[:-1].min()
+    return np.minimum(newest[download], habit if habit < span else 0)
 
 
 def _stalled(cube: np.ndarray) -> np.ndarray:

@@ -1,0 +1,116 @@
+"""Municipalities' names and boundaries, from IBGE."""
+
+import json
+import logging
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+
+import polars as pl
+
+from arbowatch import InputError, Message, Request, SourceError, tables
+from arbowatch.fetching import Fetcher, HttpOptions, Parts
+from arbowatch_brazil.sources import regions
+
+log = logging.getLogger(__name__)
+
+URL = "https://servicodados.ibge.gov.br/api"
+_FRESH = timedelta(90)
+_MESH = {"intrarregiao": "municipio", "formato": "application/vnd.geo+json"}
+
+
+def areas(
+    request: Request, url: str, options: HttpOptions
+) -> tuple[pl.DataFrame, tuple[Message, ...]]:
+    """The region's municipalities. If IBGE is down, its last answers serve, however old."""
+    inside = pl.col("area").str.contains(regions.pattern(request.region))
+    parts, url = Parts(request.cache, "ibge"), url.rstrip("/")
+    before = request.previous.areas if request.previous else None
+    with Fetcher("IBGE", options) as client:
+        try:
+            names = _kept(
+                parts, "names", partial(client.get, f"{url}/v1/localidades/municipios", _names)
+            ).filter(inside)
+        except SourceError:
+            if before is None or before.filter(inside).is_empty():
+                raise
+            return before.filter(inside), ()
+        if names.is_empty():
+            raise InputError(
+                f"IBGE lists no municipality in {request.region}",
+                place="region",
+                remedy="Check the code.",
+            )
+        states = [regions.STATES[code] for code in names["area"].str.head(2).unique().sort()]
+        meshes, failures = [], 0
+        for done, state in enumerate(states):
+            request.progress("IBGE", done, len(states))
+            download = partial(client.get, f"{url}/v3/malhas/estados/{state}", _shapes, _MESH)
+            try:
+                mesh = _kept(parts, state, download) if failures < 2 else parts.read(state)
+            except SourceError as error:
+                log.warning("%s", error)
+                mesh, failures = None, failures + 1
+            meshes += [] if mesh is None else [mesh]
+        request.progress("IBGE", len(states), len(states))
+    if len(states) > 1:
+        names = names.with_columns(region=pl.col("area").str.head(2).replace_strict(regions.STATES))
+    complete = len(meshes) == len(states)
+    if not complete and before is not None and "geometry" in before.columns:
+        meshes.append(before.select("area", "geometry", "latitude", "longitude"))
+    if meshes:
+        names = names.join(pl.concat(meshes).unique("area", keep="first"), on="area", how="left")
+    lacking = not complete and (not meshes or names["geometry"].has_nulls())
+    note = Message("Some boundaries could not be downloaded, so the map is incomplete.")
+    return tables.conform(names, tables.Areas), (note,) if lacking else ()
+
+
+def check(url: str, options: HttpOptions) -> None:
+    """Ask for the smallest of the boundaries."""
+    with Fetcher("IBGE", options.impatient()) as client:
+        client.get(f"{url.rstrip('/')}/v3/malhas/estados/DF", _features, _MESH)
+
+
+def _kept(parts: Parts, name: str, download: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+    try:
+        return parts.get(name, _FRESH, download)
+    except SourceError:
+        if (old := parts.read(name)) is None:
+            raise
+        return old
+
+
+def _names(body: bytes) -> pl.DataFrame:
+    places = json.loads(body)
+    if not places:
+        raise ValueError("no municipalities")
+    return pl.DataFrame(
+        [(str(p["id"]), p["nome"], (p.get("microrregiao") or {}).get("nome")) for p in places],
+        schema={"area": pl.String, "name": pl.String, "region": pl.String},
+        orient="row",
+    ).unique("area", keep="first", maintain_order=True)
+
+
+def _features(body: bytes) -> list[dict]:
+    return [feature for feature in json.loads(body)["features"] if feature["geometry"]]
+
+
+def _shapes(body: bytes) -> pl.DataFrame:
+    import shapely
+
+    features = _features(body)
+    if not features:
+        raise ValueError("no boundaries")
+    texts = [json.dumps(feature["geometry"]) for feature in features]
+    shapes = shapely.from_geojson(texts, on_invalid="ignore")
+    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    shapes[shapely.is_empty(shapes)] = None
+    centres = shapely.centroid(shapes)
+    return pl.DataFrame(
+        {
+            "area": [str(feature["properties"]["codarea"]) for feature in features],
+            "geometry": pl.Series(shapely.to_wkb(shapes).tolist(), dtype=pl.Binary),
+            "latitude": pl.Series(shapely.get_y(centres), nan_to_null=True),
+            "longitude": pl.Series(shapely.get_x(centres), nan_to_null=True),
+        }
+    )
