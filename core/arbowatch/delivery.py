@@ -3,7 +3,7 @@
 import re
 from email.utils import formataddr, parseaddr
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
@@ -68,10 +68,11 @@ class MailSettings(_Table):
     """``[mail]``. The server itself comes from ``ARBOWATCH_SMTP_URL``.
 
     Attributes:
+        sender: By default the server's login, if that is an address.
         unsubscribe: An address, or an https link in which ``{address}`` is the reader's. By
             default `reply_to`, or else the sender.
         ca_file: A private authority's certificate, trusted beside the system's.
-        timeout: Seconds to wait for each answer of the server.
+        timeout: Seconds to wait for each answer of the server; ten times that for the last.
         resend_uncertain: Whether a message that may or may not have gone is sent again.
         give_up_days: How long a deferred message is retried.
     """
@@ -124,7 +125,7 @@ class ExportSettings(_Table):
     """``[exports]``.
 
     Attributes:
-        formats: By default all, Mosqlimate's only once its table is given.
+        formats: By default all that suit the country.
         model: Whose forecasts go to Excel, the hubverse, Mosqlimate and DHIS2.
         team: The hubverse's team abbreviation.
     """
@@ -135,11 +136,3 @@ class ExportSettings(_Table):
     mosqlimate: MosqlimateSettings | None = None
     dhis2: Dhis2Settings = Dhis2Settings()
     cap: CapSettings = CapSettings()
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if "mosqlimate" in (self.formats or ()) and self.mosqlimate is None:
-            raise ValueError(
-                "the format mosqlimate needs [exports.mosqlimate] repository and commit"
-            )
-        return self

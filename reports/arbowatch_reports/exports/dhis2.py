@@ -1,0 +1,94 @@
+"""Alerts and forecasts as a DHIS2 data value set."""
+
+from datetime import date
+
+import polars as pl
+
+from arbowatch import Calendar
+from arbowatch.files import slug
+from arbowatch_reports.exports.common import (
+    SIMULATED,
+    Files,
+    Job,
+    Unsuited,
+    as_json,
+    by_level,
+    flat,
+)
+
+_LEVELS = {"green": 1, "yellow": 2, "orange": 3, "red": 4}
+_FORECASTS = {"forecast": 0.5, "forecast_low": 0.05, "forecast_high": 0.95}
+
+
+def period(calendar: Calendar, day: date) -> str:
+    """``202402``, ``2024W6`` for an ISO week, or ``2024SunW6`` for an epidemiological one."""
+    year, number = calendar.year_and_number(day)
+    if calendar.step == "month":
+        return f"{year}{number:02}"
+    return f"{year}{'Sun' if calendar.week_start == 'sunday' else ''}W{number}"
+
+
+def dhis2(job: Job) -> Files:
+    """``dhis2.json``, the body of a ``POST /api/dataValueSets``. A missing value is left out."""
+    data, settings = job.week.data, job.settings.dhis2
+    values = _values(job)
+    prefix = f"ARBOWATCH_{slug(data.disease).replace('-', '_')}_"
+    codes = {name: (prefix + name).upper() for name in values["variable"].unique()}
+    elements = dict(settings.data_elements) or codes
+    periods = {day: period(data.calendar, day) for day in values["period_start"].unique()}
+    rows = (
+        values.filter(pl.col("variable").is_in(list(elements)))
+        .join(_units(job), on="area")
+        .sort("area", "period_start", "variable")
+        .select(
+            dataElement=pl.col("variable").replace(elements),
+            period=pl.col("period_start").replace_strict(periods, return_dtype=pl.String),
+            orgUnit="unit",
+            value="value",
+            comment=pl.lit(SIMULATED) if data.country.simulated else _caveat(job),
+        )
+    )
+    if settings.category_option_combo:
+        rows = rows.with_columns(categoryOptionCombo=pl.lit(settings.category_option_combo))
+    schemes = {
+        "dataElementIdScheme": "UID" if settings.data_elements else "CODE",
+        "orgUnitIdScheme": "UID" if settings.org_unit_column else "CODE",
+    }
+    return {"dhis2.json": as_json(schemes | {"dataValues": rows.to_dicts()})}
+
+
+def _caveat(job: Job) -> pl.Expr:
+    """A count that is still short must not pass for a fall."""
+    short = pl.col("area").is_in(job.week.alerts.filter("incomplete")["area"].to_list())
+    return (
+        pl.when(short & (pl.col("variable") == "estimate"))
+        .then(pl.lit("Incomplete: more reports will come"))
+        .otherwise(pl.lit(""))
+    )
+
+
+def _values(job: Job) -> pl.DataFrame:
+    now = flat(job.week.alerts).select(
+        "area",
+        "period_start",
+        pl.col("level").replace_strict(_LEVELS, default=None),
+        pl.col("estimate").round(1),
+        "p_exceed",
+        warning=pl.when(pl.col("p_exceed").is_not_null()).then("warning"),
+    )
+    keys = ["area", "period_start"]
+    ahead = by_level(job.forecasts(), _FORECASTS).drop("horizon")
+    return pl.concat(
+        table.with_columns(pl.exclude(keys).cast(pl.String)).unpivot(index=keys)
+        for table in (now, ahead)
+    ).drop_nulls("value")
+
+
+def _units(job: Job) -> pl.DataFrame:
+    areas, column = job.week.data.areas, job.settings.dhis2.org_unit_column or "area"
+    if column not in areas.columns:
+        raise Unsuited(f"the areas table has no column {column!r}")
+    units = areas.select("area", unit=pl.col(column).cast(pl.String))
+    if lacking := units.filter(pl.col("unit").is_null() | pl.col("unit").is_duplicated()).height:
+        raise Unsuited(f"{lacking} areas have no {column!r} of their own")
+    return units

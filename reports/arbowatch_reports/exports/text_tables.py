@@ -1,0 +1,52 @@
+"""CSV files that a spreadsheet opens without running anything."""
+
+from pathlib import Path
+
+import dataframely as dy
+import polars as pl
+
+from arbowatch import tables
+from arbowatch.files import write_atomic
+from arbowatch.week import Week
+from arbowatch_reports.exports.common import flat
+
+# A spreadsheet set to Portuguese or Spanish splits at semicolons whatever the quotes, so a cell
+# can also begin after one, or after a tab or a line break.
+_FORMULA = r"""(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])"""
+
+
+def safe_csv(frame: pl.DataFrame) -> str:
+    """CSV with an apostrophe before any text that a spreadsheet would take for a formula."""
+    frame = flat(frame)
+    risky = [c for c in frame if c.dtype == pl.String and c.unique().str.contains(_FORMULA).any()]
+    frame = frame.with_columns(map(_defused, risky))
+    frame.columns = _defused(pl.Series(frame.columns, dtype=pl.String)).to_list()
+    return frame.write_csv()
+
+
+def _defused(text: pl.Series) -> pl.Series:
+    return text.str.replace_all(_FORMULA, "${1}'${2}")
+
+
+def output(week: Week, name: str, schema: type[dy.Schema]) -> pl.DataFrame:
+    """An output of all models with its declared columns first; no rows if none gave it."""
+    table = week.table(name)
+    if table is None:
+        return tables.empty(schema)
+    declared = schema.column_names()
+    return table.select(*declared, pl.exclude(declared)).sort(schema.primary_key())
+
+
+def write_tables(week: Week, folder: Path) -> list[Path]:
+    """Write ``alerts.csv``, ``forecasts.csv``, ``epidemics.csv`` and ``outlooks.csv``."""
+    contents = {
+        "alerts": week.alerts,
+        "forecasts": output(week, "forecasts", tables.Forecasts),
+        "epidemics": output(week, "epidemics", tables.Epidemics),
+        "outlooks": output(week, "outlooks", tables.Outlooks),
+    }
+    for name, table in contents.items():
+        if week.data.country.simulated:
+            table = table.with_columns(simulated=True)
+        write_atomic(folder / f"{name}.csv", safe_csv(table))
+    return [folder / f"{name}.csv" for name in contents]
