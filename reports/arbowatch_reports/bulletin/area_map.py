@@ -1,0 +1,120 @@
+"""A map of the areas by level or by probability, with the places of page one numbered."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+
+from arbowatch_reports import charts, palette
+from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.bulletin.summary import Summary
+from arbowatch_reports.i18n import Translator
+from arbowatch_reports.maps import Outline
+
+PIN_RADIUS = 12
+_FILLS = {level: fill for level, fill in palette.LEVEL_FILL.items() if level != "no_data"}
+_BORDER = "#66737e"
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A number at `x, y`, moved clear of the others, for the area at `to`."""
+
+    number: int
+    x: float
+    y: float
+    to: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class AreaMap:
+    """An outline with a fill and a tooltip for each area, dots for warnings and numbered pins."""
+
+    outline: Outline
+    fills: Mapping[str, str]
+    titles: Mapping[str, str]
+    dots: Sequence[tuple[float, float]] = ()
+    pins: Sequence[Pin] = ()
+
+    @property
+    def groups(self) -> dict[str | None, list[str]]:
+        """The areas of each fill; those under None have no data and are hatched."""
+        found: dict[str | None, list[str]] = {}
+        for area in self.outline.shapes:
+            found.setdefault(self.fills.get(area), []).append(area)
+        return found
+
+    @property
+    def detail(self) -> float:
+        """The scale of borders and dots, which thin out as areas get many."""
+        return round(float(np.clip(14 / np.sqrt(len(self.outline.shapes)), 0.2, 1)), 2)
+
+
+def alert_map(now: Situation, outline: Outline, numbered: Sequence[str], t: Translator) -> AreaMap:
+    """The levels, with a pin for each of the `numbered` areas that has a shape."""
+    names = {level: t.level(level) for level in palette.LEVEL_FILL}
+    rows = now.alerts.select("area", "name", "level").rows()
+    warned = [area for area in now.having("warned")["area"] if area in outline.shapes]
+    return AreaMap(
+        outline,
+        fills={area: _FILLS[level] for area, _, level in rows if level in _FILLS},
+        titles={area: f"{name}: {names[level]}" for area, name, level in rows},
+        dots=[outline.points[area] for area in warned],
+        pins=_pins(outline, numbered) if len(rows) > 1 else (),
+    )
+
+
+def _pins(outline: Outline, numbered: Sequence[str]) -> list[Pin]:
+    """Each pin takes the nearest spot that hides neither another pin nor a small area."""
+    targets = {n: area for n, area in enumerate(numbered, 1) if area in outline.shapes}
+    angles = np.radians(np.arange(-90, 270, 30))
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    offsets = np.vstack([[0, 0], *(around * PIN_RADIUS * reach for reach in (2, 3, 4, 5))])
+    corner = np.array([outline.width, outline.height]) - PIN_RADIUS - 1
+    pins: list[Pin] = []
+    for number, area in targets.items():
+        point = outline.points[area]
+        roomy = outline.shapes[area].area > 12 * PIN_RADIUS**2
+        spots = np.clip(point + offsets[0 if roomy else 1 :], PIN_RADIUS + 1, corner)
+        taken = [(pin.x, pin.y) for pin in pins]
+        taken += [outline.points[other] for other in targets.values() if other != area]
+        gaps = np.linalg.norm(spots[:, None] - np.reshape(taken, (1, -1, 2)), axis=2)
+        room = gaps.min(axis=1, initial=2.2 * PIN_RADIUS)
+        x, y = spots[room.argmax()].round(1).tolist()
+        pins.append(Pin(number, x, y, point))
+    return pins
+
+
+def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
+    """The alert map with its key, for mail."""
+    outline = drawn.outline
+    with charts.chart(6, 5.6 * outline.height / max(outline.width, 600) + 0.8) as axes:
+        for fill, areas in drawn.groups.items():
+            rings = [Path(ring, closed=True) for area in areas for ring in outline.rings[area]]
+            path = Path.make_compound_path(*rings)
+            axes.add_artist(PathPatch(path, lw=0.35 * drawn.detail, **_paint(fill)))
+        key = [
+            Patch(
+                lw=0.4,
+                label=f"{row.name}: {row.meaning} ({t.number(row.count)})",
+                **_paint(_FILLS.get(row.level)),
+            )
+            for row in summary.levels
+        ]
+        dots = []
+        if drawn.dots:
+            style = {"ms": 5 * drawn.detail**0.5, "color": palette.INK, "mec": "white", "mew": 0.6}
+            dots = axes.plot(*np.transpose(drawn.dots), "o", label=t("Warning"), **style)
+        axes.set(xlim=(0, outline.width), ylim=(outline.height, 0), aspect=1)
+        axes.set_axis_off()
+        axes.set_title(summary.simulated or "", fontsize=9)
+        axes.figure.legend(handles=[*key, *dots], loc="outside lower center", ncols=2, fontsize=10)
+        return charts.png(axes)
+
+
+def _paint(fill: str | None) -> dict:
+    if fill is None:
+        return {"facecolor": "white", "edgecolor": _BORDER, "hatch": "//////"}
+    return {"facecolor": fill, "edgecolor": _BORDER}

@@ -1,0 +1,190 @@
+"""The epidemic curve: reported cases, nowcast, endemic channel, threshold and forecast."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from arbowatch.periods import Calendar
+from arbowatch.registry import ENSEMBLE
+from arbowatch_reports import palette
+from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.i18n import Translator
+
+_BARS, _CHANNEL = "#86a9c4", "#dde3d3"
+_BANDS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_LINES = ("threshold", "channel_low", "channel_high")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One row a period: `cases, estimate, partial`, the threshold, the channel and quantiles."""
+
+    calendar: Calendar
+    as_of: date
+    rows: pl.DataFrame
+
+
+def total_curve(now: Situation) -> Curve:
+    """All areas together, over the last year (three years of monthly data)."""
+    partial = pl.DataFrame({"period_start": now.periods, "partial": now.partial})
+    rows = now.week.total.join(partial, on="period_start", how="left")
+    return _curve(now, rows, now.week.total_quantiles, weeks=52, months=36)
+
+
+def area_curve(now: Situation, area: str) -> Curve:
+    """One area, over the last half year (two years of monthly data)."""
+    week, nowcast = now.week, now.week.nowcast.filter(area=area)
+    uncorrected = nowcast.filter(method="incomplete")["period_start"].implode()
+    counts = week.status.filter(area=area).select("period_start", "cases", "estimate")
+    rows = counts.join(
+        week.thresholds.filter(area=area), on="period_start", how="full", coalesce=True
+    ).with_columns(partial=pl.col("period_start").is_in(uncorrected))
+    parts = [nowcast, *([] if (ahead := ensemble(now)) is None else [ahead.filter(area=area)])]
+    quantiles = pl.concat(part.select("period_start", "quantile", "value") for part in parts)
+    return _curve(now, rows, quantiles, weeks=26, months=24)
+
+
+def ensemble(now: Situation) -> pl.DataFrame | None:
+    """The forecasts that the bulletin shows."""
+    run = now.week.runs.get(ENSEMBLE)
+    return run.prediction.forecasts if run else None
+
+
+def _curve(
+    now: Situation, rows: pl.DataFrame, quantiles: pl.DataFrame, weeks: int, months: int
+) -> Curve:
+    calendar = now.calendar
+    back = weeks if calendar.step == "week" else months
+    first = max(calendar.shift(now.as_of, -back), now.periods[0])
+    last = max([now.as_of, *quantiles["period_start"].unique()])
+    bands = quantiles.group_by("period_start").agg(
+        pl.col("value").filter(pl.col("quantile").round(3) == level).first().alias(name)
+        for name, level in _BANDS.items()
+    )
+    frame = (
+        pl.DataFrame({"period_start": calendar.range(first, last)})
+        .join(rows, on="period_start", how="left")
+        .join(bands, on="period_start", how="left")
+        .select(
+            "period_start",
+            pl.col("cases", "estimate", *_LINES, *_BANDS).cast(pl.Float64),
+            pl.col("partial").fill_null(False),
+        )
+        .sort("period_start")
+    )
+    return Curve(calendar, now.as_of, frame)
+
+
+def draw(axes: Axes, curve: Curve, t: Translator, *, ticks: int, legend_columns: int = 0) -> None:
+    """Draw with about `ticks` dates on the axis, and a legend if it is given columns."""
+    y = {column.name: column.to_numpy() for column in curve.rows.drop("period_start")}
+    x = np.arange(curve.rows.height)
+    today = curve.rows["period_start"].to_list().index(curve.as_of)
+    _counts(axes, x, y, today, t)
+    _forecast(axes, x, y, today, t)
+    if np.isfinite(y["threshold"]).any():
+        colour, label = palette.LEVEL_FILL["red"], t("Epidemic threshold")
+        axes.plot(x, y["threshold"], color=colour, lw=1, dashes=(4, 2), zorder=4, label=label)
+    if np.isfinite(y["channel_high"]).any():
+        low, high = y["channel_low"], y["channel_high"]
+        axes.fill_between(
+            x, low, high, color=_CHANNEL, lw=0, zorder=0.2, label=t("Endemic channel")
+        )
+
+    def highest(*names: str) -> float:
+        return float(np.nanmax([*np.concatenate([y[name] for name in names]), 4]))
+
+    # A wide forecast may run off the top, so that the counts stay readable.
+    solid = highest("cases", "estimate", "q50", "threshold")
+    top = max(solid, min(highest("q95", "channel_high"), 2 * solid))
+    axes.set(xlim=(-0.7, x[-1] + 0.7), ylim=(0, 1.06 * top))
+    axes.yaxis.set_major_locator(
+        MaxNLocator(5 if legend_columns else 3, integer=True, steps=[1, 2, 5, 10])
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: t.number(value)))
+    _dates(axes, curve, today, ticks, t)
+    if legend_columns:
+        weekly = curve.calendar.step == "week"
+        axes.set_ylabel(t("Cases a week") if weekly else t("Cases a month"))
+        if weekly:
+            axes.set_xlabel(t("Epidemiological week"))
+        figure = axes.get_figure(root=True)
+        assert figure is not None
+        handles, labels = axes.get_legend_handles_labels()
+        order = sorted(range(len(labels)), key=lambda i: not isinstance(handles[i], tuple))
+        figure.legend(
+            [handles[i] for i in order],
+            [labels[i] for i in order],
+            loc="outside upper left",
+            ncols=legend_columns,
+            handlelength=1.6,
+            columnspacing=1.4,
+            borderaxespad=0,
+        )
+
+
+def _counts(axes: Axes, x: np.ndarray, y: dict[str, np.ndarray], today: int, t: Translator) -> None:
+    counted, partial = np.isfinite(y["cases"]), y["partial"]
+    if (whole := counted & ~partial).any():
+        _bars(axes, x[whole], y["cases"][whole], color=_BARS, lw=0, label=t("Reported cases"))
+    if (short := counted & partial).any():
+        style = {"facecolor": "white", "edgecolor": _BARS, "hatch": "//////", "lw": 0.6}
+        _bars(axes, x[short], y["cases"][short], **style, label=t("Incomplete count"))
+    corrected = np.flatnonzero(counted & (np.abs(y["estimate"] - y["cases"]) >= 0.5))
+    if len(corrected):
+        shown = (x >= corrected[0] - 1) & (x <= corrected[-1]) & counted
+        middle = np.where(shown, y["estimate"], np.nan)
+        low, high = (np.where(shown & np.isfinite(y[q]), y[q], middle) for q in ("q05", "q95"))
+        axes.fill_between(x, low, high, color=palette.ACCENT, alpha=0.18, lw=0, zorder=2)
+        label = t("Estimate with late reports")
+        axes.plot(x, middle, color=palette.ACCENT, lw=1.6, zorder=5, label=label)
+
+
+def _bars(axes: Axes, x: np.ndarray, heights: np.ndarray, **style: object) -> None:
+    # One polygon for all the bars: it draws many times faster than a rectangle for each.
+    edges = np.add.outer(x, [-0.38, -0.38, 0.38, 0.38]).ravel()
+    axes.fill(edges, np.outer(heights, [0, 1, 1, 0]).ravel(), zorder=1, **style)
+
+
+def _forecast(
+    axes: Axes, x: np.ndarray, y: dict[str, np.ndarray], today: int, t: Translator
+) -> None:
+    if not np.isfinite(y["q50"][today + 1 :]).any():
+        return
+    # The fan opens from today's estimate, unless that is only a part of today's cases.
+    start = y["estimate"][today]
+    if y["partial"][today] and not start > y["cases"][today]:
+        start = np.nan
+    fan = {name: y[name][today:].copy() for name in _BANDS}
+    for values in fan.values():
+        values[0] = start if np.isnan(values[0] + start) else values[0]
+    ahead, colour = x[today:].astype(float), palette.FORECAST
+    if np.isfinite(fan["q50"]).sum() == 1:
+        ahead = x[-1] + np.array([-0.4, 0.4])
+        fan = {name: np.repeat(values[-1], 2) for name, values in fan.items()}
+    axes.plot(
+        ahead, fan["q50"], color=colour, lw=1.6, dashes=(1.2, 0.8), zorder=5, label=t("Forecast")
+    )
+    label = t("50% and 90% ranges")
+    axes.fill_between(
+        ahead, fan["q25"], fan["q75"], color=colour, alpha=0.24, lw=0, zorder=2, label=label
+    )
+    axes.fill_between(ahead, fan["q05"], fan["q95"], color=colour, alpha=0.14, lw=0, zorder=2)
+    axes.axvline(today + 0.5, color=palette.MUTED, lw=0.5, zorder=3)
+
+
+def _dates(axes: Axes, curve: Curve, today: int, ticks: int, t: Translator) -> None:
+    days, calendar = curve.rows["period_start"].to_list(), curve.calendar
+    step = next((n for n in (1, 2, 3, 4, 6, 8, 12) if len(days) / n <= ticks), 13)
+    places = range(today % step, len(days), step)
+    labels, last_year = [], None
+    for place in places:
+        year, number = calendar.year_and_number(days[place])
+        name = str(number) if calendar.step == "week" else t.date(days[place], "MMM")
+        labels.append(name if year == last_year else f"{name}\n{year}")
+        last_year = year
+    axes.set_xticks(places, labels)

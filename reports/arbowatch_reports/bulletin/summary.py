@@ -1,0 +1,226 @@
+"""Page one as plain, translated data."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from arbowatch.settings import BulletinSettings
+
+from arbowatch.surveillance.reasons import REASONS
+from arbowatch.week import Week
+from arbowatch_reports.bulletin import headline
+from arbowatch_reports.bulletin.key_figures import KeyFigure, key_figures
+from arbowatch_reports.bulletin.situation import RANKS, Situation
+from arbowatch_reports.i18n import Translator, capitalised, plain, translator
+
+PLACES = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """An area that needs attention; `new` if it has just risen or been warned."""
+
+    area: str
+    name: str
+    level: str
+    level_name: str
+    people: str
+    reason: str
+    chance: str
+    probability: float | None
+    warned: bool
+    new: bool
+
+
+@dataclass(frozen=True)
+class LevelCount:
+    """How many areas are at a level, now and in the period before."""
+
+    level: str
+    name: str
+    meaning: str
+    count: int
+    previous: int
+
+
+@dataclass(frozen=True)
+class Action:
+    """What to do at a level."""
+
+    level: str
+    level_name: str
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What a reader needs in 30 seconds. Nothing in it is markup: escape it for HTML.
+
+    Attributes:
+        places: The first of the areas that need attention: new ones before the others, and each
+            group by population.
+        more: A sentence on those that `places` has no room for, or nothing.
+        changed: Whether a level changed or a warning is new.
+        simulated: The label that every page must carry, if the data is simulated.
+        caveats: What must be said wherever the figures are shown.
+    """
+
+    title: str
+    period: str
+    dates: str
+    headline: str
+    lead: list[str]
+    figures: list[KeyFigure]
+    levels: list[LevelCount]
+    places: list[Place]
+    more: str
+    changes: list[str]
+    changed: bool
+    actions: list[Action]
+    simulated: str | None
+    caveats: list[str]
+
+
+def summarise(
+    week: Week, language: str, look: BulletinSettings, *, areas: Collection[str] | None = None
+) -> Summary:
+    """Page one for the whole watch, or for the `areas` of one reader."""
+    now = Situation(week)
+    return summary_of(now if areas is None else now.within(areas), translator(language), look)
+
+
+def summary_of(now: Situation, t: Translator, look: BulletinSettings) -> Summary:
+    """See `summarise`."""
+    week, attention = now.week, now.having("attention")
+    changes = headline.changes(now, t)
+    weekly = now.calendar.step == "week"
+    simulated = t("Simulated data: not for public health decisions")
+    return Summary(
+        title=f"{capitalised(t.disease(week.data.disease))} · {plain(week.title)}",
+        period=capitalised(t.period(now.calendar, now.as_of)),
+        dates=t.dates(now.as_of, now.calendar.last_day(now.as_of)) if weekly else "",
+        headline=headline.headline(now, t),
+        lead=headline.lead(now, t),
+        figures=key_figures(now, t),
+        levels=_levels(now, t),
+        places=[place(row, t) for row in attention.head(PLACES).iter_rows(named=True)],
+        more=_more(attention.slice(PLACES), t),
+        changes=changes or [t("No area changed level.")],
+        changed=bool(changes),
+        actions=_actions(now, t, look),
+        simulated=simulated if week.data.country.simulated else None,
+        caveats=_caveats(now, t),
+    )
+
+
+def place(row: dict[str, Any], t: Translator) -> Place:
+    """One row of `Situation.alerts` in words."""
+    return Place(
+        area=row["area"],
+        name=row["name"],
+        level=row["level"],
+        level_name=t.level(row["level"]),
+        people=t.people(row["population"]),
+        reason=_reason(row, t),
+        chance=t.chance(row["p_exceed"]),
+        probability=row["p_exceed"],
+        warned=row["warned"],
+        new=row["new"],
+    )
+
+
+def _reason(row: dict[str, Any], t: Translator) -> str:
+    estimate, threshold = row["estimate"], row["threshold"]
+    if estimate is not None and (threshold is None or round(estimate) != round(threshold)):
+        row = row | {"estimate": round(estimate), "threshold": threshold and round(threshold)}
+    if row["warned"] and row["reason_code"] in ("below_threshold", "receptive"):
+        # Such an area is listed for its forecast, not for its level.
+        return t(
+            "Cases (about {estimate}) may soon pass the epidemic threshold ({threshold}), going by "
+            "the forecast.",
+            **row,
+        )
+    template = REASONS.get(row["reason_code"])
+    return t(template, **row) if template else plain(row["reason"])
+
+
+def _more(rest: pl.DataFrame, t: Translator) -> str:
+    new, known = rest.filter("new"), rest.filter(~pl.col("new"))
+    sentences = []
+    if new.height:
+        sentences.append(t("Also new: {names}.", names=t.names(new["name"].to_list(), most=3)))
+    if known.height:
+        names = t.names(known["name"].to_list(), most=3)
+        sentences.append(t("Still in need of attention: {names}.", names=names))
+    return " ".join(sentences)
+
+
+def _levels(now: Situation, t: Translator) -> list[LevelCount]:
+    meanings = {
+        "red": t("epidemic level"),
+        "orange": t("sustained transmission"),
+        "yellow": t("favourable conditions"),
+        "green": t("low risk"),
+        "no_data": t("no recent reports"),
+    }
+    counts = [
+        LevelCount(
+            level,
+            t.level(level),
+            meanings[level],
+            now.having(rank=rank).height,
+            now.having(previous_rank=rank).height,
+        )
+        for level, rank in RANKS.items()
+    ]
+    return [row for row in counts if row.level != "no_data" or row.count or row.previous]
+
+
+def _actions(now: Situation, t: Translator, look: BulletinSettings) -> list[Action]:
+    defaults = {
+        "red": t(
+            "Activate the contingency plan. Expand triage and rehydration capacity, and focus "
+            "vector control where cases cluster."
+        ),
+        "orange": t(
+            "Step up vector control around recent cases, alert health units and check stocks of "
+            "fluids and tests."
+        ),
+        "yellow": t("Remove breeding sites, inform residents and look actively for cases."),
+        "green": t("Keep up routine surveillance and prevention."),
+        "no_data": t("Contact the local surveillance team: silence does not mean no cases."),
+    }
+    present = set(now.alerts["level"])
+    if now.alerts["warned"].any():
+        present.add("orange")
+    actions = []
+    for level in filter(present.__contains__, RANKS):
+        text: str | Mapping[str, str] = look.actions.get(level, defaults[level])
+        if not isinstance(text, str):
+            text = text.get(str(t.locale), text.get(t.language, defaults[level]))
+        if text:
+            warned = level == "orange" and now.alerts["warned"].any()
+            actions.append(
+                Action(level, t("Orange or warning") if warned else t.level(level), text)
+            )
+    return actions
+
+
+def _caveats(now: Situation, t: Translator) -> list[str]:
+    caveats = []
+    if silent := now.having(level="no_data").height:
+        caveats.append(
+            t.plural(
+                "{n} area has no recent reports and is missing from the totals.",
+                "{n} areas have no recent reports and are missing from the totals.",
+                silent,
+            )
+        )
+    if now.uncorrected[:, -1].any() and now.partial[-1]:
+        caveats.append(
+            t("The latest counts are incomplete: a dip at the end of a curve is not a fall.")
+        )
+    if now.alerts.height and not now.alerts["p_exceed"].count():
+        caveats.append(t("No warnings could be computed, for lack of a forecast or a threshold."))
+    return caveats
