@@ -51,6 +51,8 @@ FAULTS = {
     "html": (200, "<html><body>Under maintenance, back soon</body></html>"),
     "empty": (200, ""),
     "no-rows": (200, "data_iniSE,SE,casos\n"),
+    "cut-row": (200, "SE,casos,nivel\n202410,1"),
+    "cut-gzip": (200, gzip.compress(b"SE,casos\n202410,12345\n")[:-12]),
     "bomb": (200, gzip.compress(bytes(3_000_000))),
     "redirect": (302, "", {"Location": "/elsewhere"}),
 }
@@ -154,7 +156,9 @@ class FakeServices:
                 "tempmin": weather(-22, week, "min"),
                 "tempmed": weather(-22, week, "mean"),
                 "tempmax": weather(-22, week, "max"),
+                "umidmin": 55.0,
                 "umidmed": 75.0,
+                "umidmax": 90.0,
                 "casprov": None,
             }
 

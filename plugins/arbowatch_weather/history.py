@@ -4,6 +4,7 @@ import logging
 import time
 from abc import abstractmethod
 from collections import defaultdict
+from contextlib import nullcontext
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import polars as pl
 
 from arbowatch import CovariateSource, Download, Message, Request, SourceError, tables
 from arbowatch.fetching import Fetcher, HttpOptions, Parts
+from arbowatch.files import locked
 from arbowatch_weather import cells as grid
 
 log = logging.getLogger(__name__)
@@ -67,6 +69,11 @@ class DailyHistory(CovariateSource):
 
     def fetch(self, request: Request) -> Download:
         """Each area's days. The newest come first, so a download that stops short is of use."""
+        # Watches that share a cache take turns, so that the later finds the earlier's cells.
+        with locked(request.cache / "download.lock") if request.cache else nullcontext():
+            return self._fetch(request)
+
+    def _fetch(self, request: Request) -> Download:
         options = self.options_type.of(self.name, request.options)
         zone = request.country.time_zone
         cells = grid.locate(request, *self.steps(options))
@@ -77,7 +84,9 @@ class DailyHistory(CovariateSource):
         )
         names = parts.names()
         pieces = [piece for name in names if (piece := parts.read(name)) is not None]
-        if request.cache is None and request.previous and request.previous.climate is not None:
+        # A cache that holds other parts means that the options changed; an empty one was lost.
+        lost = request.cache is None or not any(request.cache.glob("*/*.parquet"))
+        if lost and request.previous and request.previous.climate is not None:
             pieces = [request.previous.climate.join(cells, on="area").select(*grid.COLUMNS)]
         stored = _merged(pieces)
         jobs = self._plan(options, stored, cells["cell"].unique().sort().to_list(), first, last)
@@ -122,10 +131,12 @@ class DailyHistory(CovariateSource):
     def _plan(
         self, options: Any, stored: pl.DataFrame, cells: list[str], first: date, last: date
     ) -> list[Job]:
-        """Each cell's days stay one unbroken stretch: it grows forwards, then backwards."""
+        """Each cell's newest unbroken stretch of days grows forwards, then backwards."""
         day = pl.col("date")
+        opens_stretch = day.diff().ne_missing(_DAY)
         known = stored.group_by("cell").agg(
-            oldest=day.min(), newest=pl.coalesce(day.filter(_HAS_VALUE).max(), day.max())
+            oldest=day.filter(opens_stretch).max(),
+            newest=pl.coalesce(day.filter(_HAS_VALUE).max(), day.max()),
         )
         stretches = {cell: (oldest, newest) for cell, oldest, newest in known.iter_rows()}
         wanted = defaultdict(list)

@@ -57,6 +57,7 @@ def test_a_first_download_gives_the_regions_counts_names_and_shapes(
     assert download.areas.row(0, named=True)["latitude"] == pytest.approx(-22.6)
     assert steps[-1][1] == steps[-1][2]
     assert not download.notes
+    assert download.cases.select("^humidity_.*$").unique().rows() == [(55, 75, 90)]
     data = Snapshot.of(download.cases, country=BRAZIL, areas=download.areas)
     assert set(nowcast(data)["method"]) == {"source"}
 
@@ -103,7 +104,9 @@ def test_an_earlier_start_is_fetched_at_once(fetch, services, source):
 
 
 @BOTH
-@pytest.mark.parametrize("fault", ["error-text", "error-json", "html", "empty", "cut"])
+@pytest.mark.parametrize(
+    "fault", ["error-text", "error-json", "html", "empty", "cut", "cut-row", "cut-gzip"]
+)
 def test_errors_that_come_as_200_are_retried(fetch, services, source, fault):
     services.first_week = date(2024, 1, 7)
     services.fail(ROUTES[source.name], fault, fault)

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -55,10 +56,12 @@ def test_neighbours_share_a_cell(fetch, services, name):
 
 
 @HISTORIES
-@pytest.mark.parametrize("cached", [True, False])
-def test_a_later_download_asks_only_for_the_last_days(fetch, services, name, cached):
-    keeping = {} if cached else {"cache": None}
+@pytest.mark.parametrize("cache", ["kept", "deleted", "none"])
+def test_a_later_download_asks_only_for_the_last_days(fetch, services, name, cache, tmp_path):
+    keeping = {"cache": None} if cache == "none" else {}
     previous = fetch(name, **keeping)
+    if cache == "deleted":
+        shutil.rmtree(tmp_path)
     services.requests.clear()
     later = fetch(name, until=date(2024, 3, 16), previous=previous, **keeping)
     assert_whole(later.climate, date(2024, 3, 16))
@@ -95,6 +98,28 @@ def test_a_killed_download_resumes(fetch, services):
     services.requests.clear()
     assert_whole(fetch("open-meteo").climate)
     assert len(services.requests["archive"]) == 3
+
+
+def test_a_hole_in_the_cache_is_filled(fetch, tmp_path):
+    fetch("open-meteo")
+    (path,) = tmp_path.rglob("*.parquet")
+    pl.read_parquet(path.read_bytes()).filter(pl.col("date").dt.year() != 2022).write_parquet(path)
+    assert_whole(fetch("open-meteo").climate)
+
+
+def test_another_model_is_not_mixed_with_the_stored_days(fetch, services):
+    previous = fetch("open-meteo")
+    services.requests.clear()
+    fetch("open-meteo", {"model": "era5_seamless"}, previous=previous)
+    assert min(query["start_date"] for query in services.requests["archive"]) == "2021-06-01"
+
+
+def test_watches_that_share_a_cache_share_its_cells(fetch, services):
+    fetch("open-meteo", areas=AREAS.head(1))
+    services.requests.clear()
+    assert_whole(fetch("open-meteo").climate)
+    old = [query for query in services.requests["archive"] if query["start_date"] < "2024"]
+    assert {query["latitude"] for query in old} == {"-10.0"}
 
 
 def test_a_damaged_cache_is_fetched_again(fetch, tmp_path):

@@ -125,7 +125,7 @@ class Fetcher:
                         raise Busy("the reply came too slowly")
             # Some servers compress a reply without saying so.
             if len(body) <= limit and body.startswith(b"\x1f\x8b"):
-                body = bytearray(zlib.decompressobj(31).decompress(body, limit + 1))
+                body = _unpacked(body, limit)
         except httpx.TimeoutException:
             raise Busy(f"no answer within {self._options.timeout:g} s") from None
         except (httpx.HTTPError, zlib.error) as error:
@@ -169,6 +169,15 @@ class Fetcher:
         for value in filter(None, self._secrets):
             text = text.replace(value, "***")
         return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:240]
+
+
+def _unpacked(body: bytearray, limit: int) -> bytearray:
+    """At most one byte more than `limit` of a gzip stream."""
+    stream = zlib.decompressobj(31)
+    plain = stream.decompress(body, limit + 1)
+    if len(plain) <= limit and not stream.eof:
+        raise zlib.error("the reply broke off")
+    return bytearray(plain)
 
 
 @cache

@@ -1,5 +1,6 @@
 """Infodengue's public API, one municipality a request."""
 
+import csv
 import json
 from datetime import date
 
@@ -46,5 +47,9 @@ def _parse(body: bytes, area: str) -> pl.DataFrame:
         raise Busy(body[:1000].decode(errors="replace").removeprefix("[EE] error_message:"))
     if body.startswith(b"{"):
         raise Busy(str(json.loads(body)["error_message"]))
+    # Without a stated length, a reply that broke off shows only in its last row.
+    lines = body.decode(errors="replace").splitlines()
+    if len({len(fields) for fields in csv.reader(lines[:1] + lines[-1:])}) > 1:
+        raise ValueError("its last row is cut short")
     rows = pl.read_csv(b"SE,casos" if body == b"[]" else body, infer_schema=False)
     return to_cases(rows.with_columns(municipio_geocodigo=pl.lit(area)))

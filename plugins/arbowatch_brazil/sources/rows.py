@@ -15,7 +15,9 @@ _NUMBERS = {
     "temp_min": "tempmin",
     "temp_mean": "tempmed",
     "temp_max": "tempmax",
+    "humidity_min": "umidmin",
     "humidity_mean": "umidmed",
+    "humidity_max": "umidmax",
 }
 FIELDS = ("municipio_geocodigo", "SE", "casos", "nivel", *_NUMBERS.values())
 
