@@ -24,10 +24,19 @@ class Richards(Model):
         return self.prior_weight if horizon <= forecast.HORIZONS else 0.0
 
     def fit(self, task: Task, previous: State | None) -> State:
-        return asdict(scanner.learn(task.data, self.options)) | forecast.learn(task.data)
+        state = forecast.learn(task.data)
+        if not task.forecasts_only:
+            state |= asdict(scanner.learn(task.data, self.options))
+        return state
 
     def predict(self, task: Task, state: State) -> Prediction:
-        experience = Experience(state["usual_peak"], state["stretch"])
+        forecasts = task.forecasts(forecast.forecast(task.data, state, task.horizon))
+        if task.forecasts_only:
+            return Prediction(forecasts=forecasts)
+        if "stretch" in state:
+            experience = Experience(state["usual_peak"], state["stretch"])
+        else:
+            experience = scanner.learn(task.data, self.options)
         epidemics, left_out = scanner.scan(task.data, self.options, experience)
         notes = []
         if left_out.height:
@@ -41,7 +50,7 @@ class Richards(Model):
             notes.append(Message("Forecasts stop at {weeks} weeks.", weeks=forecast.HORIZONS))
         return Prediction(
             epidemics=epidemics,
-            forecasts=task.forecasts(forecast.forecast(task.data, state, task.horizon)),
+            forecasts=forecasts,
             extras={"unfitted_seasons": left_out},
             notes=tuple(notes),
         )

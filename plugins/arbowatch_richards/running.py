@@ -19,6 +19,7 @@ from arbowatch_richards.seasons import Seasons
 _TAIL = 0.05
 _DRAWS = 64
 _ROWS_A_BLOCK = 256
+_EVERYONE = 1e10
 
 # On the scale of log cases: a path's first step, its weekly steps, and its drift a week.
 _JUMP, _WALK, _DRIFT = 0.15, 0.2, 0.06
@@ -26,6 +27,8 @@ _JUMP, _WALK, _DRIFT = 0.15, 0.2, 0.06
 _BACKGROUND, _BACKGROUND_SPREAD = 0.007, 1.4
 # Priors: the growth rate b, and the logarithm of the rise that is still to come.
 _USUAL_GROWTH, _GROWTH_SPREAD, _RISE_SPREAD = 0.3, 0.6, 1.5
+# Shares of the population: seasons above the first get rarer, and none passes the second by much.
+_USUAL_ATTACK, _ATTACK_SPREAD, _LARGEST_ATTACK = 0.01, 1.0, 0.3
 
 # Intervals are calibrated apart for epidemics before their peak, just after it, and long after.
 _PHASES = (0, 6)
@@ -96,8 +99,15 @@ def project(
     peak = np.clip(ends[0], *bounds.peak)
     peak[:, 0] = np.minimum(peak[:, 0], parameters[:, PEAK])
     peak[:, 2] = np.maximum(peak[:, 2], parameters[:, PEAK])
-    size = np.nansum(running.counts, axis=1)[:, None] + np.expm1(np.maximum(ends[1], 0))
+    so_far = np.nansum(running.counts, axis=1, keepdims=True)
+    to_come = np.minimum(np.expm1(np.maximum(ends[1], 0)), _room(running, so_far))
+    size = so_far + to_come
     return Projection(parameters, peak[:, ::2], size)
+
+
+def _room(seasons: Seasons, so_far: np.ndarray, share: float = _LARGEST_ATTACK) -> np.ndarray:
+    """A share of each population, or the cases so far if they have already passed it."""
+    return np.maximum(share * np.nan_to_num(seasons.population, nan=_EVERYONE)[:, None], so_far)
 
 
 def _phase(seen: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -131,6 +141,9 @@ def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.nda
     density -= 3 * np.log1p(((peak - usual_peak[0]) / usual_peak[1]) ** 2 / 5)
     density -= (np.log(recent.GRID[:, GROWTH] / _USUAL_GROWTH) / _GROWTH_SPREAD) ** 2 / 2
     density -= (np.log(future.max(axis=1)) / _RISE_SPREAD) ** 2 / 2
+    so_far = np.nansum(counts, axis=1, keepdims=True)
+    excess = (so_far + level * future.sum(axis=1)) / _room(seasons, so_far, _USUAL_ATTACK)
+    density -= (np.log(np.maximum(excess, 1)) / _ATTACK_SPREAD) ** 2 / 2
 
     # Stratified draws, the same for every epidemic, so that no area's result depends on another's.
     strata = (np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS
@@ -145,6 +158,8 @@ def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.nda
     walk = _JUMP * normal[:, 1:2] + _DRIFT * normal[:, 2:3] * np.minimum(week, 12)
     walk += _WALK * (normal[:, 3:] * (week > 0)).cumsum(axis=1)
     ahead = np.maximum(ahead, np.minimum(background, 2 * ahead[..., :1] + 0.5)) * np.exp(walk)
+    room = _room(seasons, so_far)[..., None]
+    ahead = np.diff(-room * np.expm1(-ahead.cumsum(axis=-1) / room), prepend=0)
 
     steps = np.clip(week - seen[:, None] + 1, 0, week[-1])[:, None]
     paths = np.where(steps > 0, np.take_along_axis(ahead, steps, axis=-1), counts[:, None])

@@ -57,10 +57,6 @@ def _describe_running(
     projection = project(filled, experience, options.box, options.threads)
     described = _describe(data, seasons, projection.parameters, filled.counts.cumsum(axis=1))
     size = projection.size
-    if data.has("population"):
-        # An interval that opens early in a season must not hold more cases than there are people.
-        people = data.matrix("population")[seasons.area, -1]
-        size = np.fmin(size, np.maximum(people, np.nansum(seasons.counts, axis=1))[:, None])
     return described.with_columns(
         total_cases=size[:, 1],
         peak_week_low=projection.peak[:, 0],

@@ -26,6 +26,7 @@ class Seasons:
         missing: The weeks so far that had no count.
         detected: How many weeks of the season had passed when it first met the filter.
         complete: Whether the season is over.
+        population: At the season's latest week; NaN if unknown.
     """
 
     area: np.ndarray
@@ -35,6 +36,7 @@ class Seasons:
     missing: np.ndarray
     detected: np.ndarray
     complete: np.ndarray
+    population: np.ndarray
 
     def __len__(self) -> int:
         return len(self.area)
@@ -66,7 +68,7 @@ def find_seasons(data: Snapshot, options: ScanOptions) -> Seasons:
     """The seasons with enough weeks of growth and enough cases (Araujo et al., section 2.2)."""
     calendar, counts = data.calendar, best_counts(data)
     growing = _growing(data, counts, options.min_probability)
-    parts = []
+    population, parts = data.matrix("population"), []
     for season in range(calendar.season_of(data.periods[0]), calendar.season_of(data.as_of) + 1):
         first = calendar.between(data.periods[0], calendar.season_start(season))
         stop = calendar.between(data.periods[0], calendar.season_end(season)) + 1
@@ -88,6 +90,7 @@ def find_seasons(data: Snapshot, options: ScanOptions) -> Seasons:
                 np.isnan(weekly[area, :passed]).sum(axis=1),
                 meets[area].argmax(axis=1) + 1,
                 np.full(len(area), stop <= counts.shape[1]),
+                population[area, first + passed - 1],
             )
         )
     return Seasons(*map(np.concatenate, zip(*parts, strict=True)))
@@ -121,5 +124,7 @@ def _growing(data: Snapshot, counts: np.ndarray, probability: float) -> np.ndarr
 
         block = areas[first : first + _AREAS_A_BLOCK]
         given = chance[block]
-        chance[block] = np.where(np.isnan(given), estimate_rt(counts[block]).p_above_one, given)
+        chance[block] = np.where(
+            np.isnan(given), estimate_rt(counts[block], interval=False).p_above_one, given
+        )
     return chance >= probability

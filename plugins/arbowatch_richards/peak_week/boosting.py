@@ -27,8 +27,8 @@ _DEFAULT = {
     "max_features": 0.3,
     "max_bins": 63,
 }
-# More cases, or faster growth, early in the season can only bring the peak forward.
-_FALLING = ("cases_month", "growth_", "incidence_")
+# What another region's epidemic weighs in a region's model, against 1 for its own.
+_BORROWED = 0.2
 _NODES = (
     "children_left",
     "children_right",
@@ -49,11 +49,11 @@ class Forest:
     nodes: pl.DataFrame
 
     @classmethod
-    def fit(cls, examples: pl.DataFrame, form: Form) -> Self:
+    def fit(cls, examples: pl.DataFrame, region: str, form: Form) -> Self:
         """Fit with scikit-learn, and let shap read the trees out."""
         import shap
 
-        model, predictors = _boost(examples, form)
+        model, predictors = _boost(examples, region, form)
         ensemble = shap.TreeExplainer(model).model
         columns = {
             name: np.concatenate([getattr(tree, name).ravel() for tree in ensemble.trees])
@@ -97,7 +97,9 @@ def own_regions(examples: pl.DataFrame) -> list[str]:
     """The regions with enough epidemics, over enough seasons, for a model of their own."""
     sizes = examples.group_by("region").agg(pl.len(), pl.col("season").n_unique())
     enough = sizes.filter(
-        pl.col("len") >= _FEWEST_FOR_A_REGION, pl.col("season") >= 3, pl.col("region") != POOLED
+        pl.col("len").is_between(_FEWEST_FOR_A_REGION, examples.height - 1),
+        pl.col("season") >= 3,
+        pl.col("region") != POOLED,
     )
     largest = enough.sort("len", "region", descending=True).head(MOST_REGIONS)
     return sorted(largest["region"])
@@ -109,18 +111,13 @@ def rows_of(examples: pl.DataFrame, region: str, own: list[str]) -> pl.DataFrame
     return examples.filter(~column.is_in(own) if region == POOLED else column == region)
 
 
-def training_rows(examples: pl.DataFrame, region: str) -> pl.DataFrame:
-    """The examples that a region's model learns from; the pooled one learns from all."""
-    return examples if region == POOLED else examples.filter(pl.col("region") == region)
-
-
 def hindcast(past: pl.DataFrame, asked: pl.DataFrame, form: Form) -> pl.DataFrame:
     """The `KEYS` of `asked`, `predicted` from `past`, and its region's median as `reference`."""
     own, parts = own_regions(past), []
     for region in [*own, POOLED]:
-        rows, training = rows_of(asked, region, own), training_rows(past, region)
+        rows = rows_of(asked, region, own)
         if rows.height:
-            model, predictors = _boost(training, form)
+            model, predictors = _boost(past, region, form)
             predicted = model.predict(_matrix(rows, predictors))
             parts.append(rows.select(*KEYS, predicted=predicted))
     medians = past.group_by("region").agg(reference=pl.col("peak_week").median(), count=pl.len())
@@ -145,15 +142,18 @@ def margin(record: pl.DataFrame, region: str, examples: pl.DataFrame) -> float:
     """Half the width of an 80% interval, in weeks, from the errors of `forward`.
 
     Seasons err early or late as a whole and the record holds only a few, so its skew is mostly
-    chance: the interval is symmetric. Without a record, it is as wide as the past peaks' spread.
+    chance: the interval is symmetric, and each season weighs the same however many epidemics it
+    had. Without a record, the interval is as wide as the spread of the `examples`' peaks.
     """
     recent = record.filter(pl.col("season") > pl.col("season").max() - _FORWARD_SEASONS)
-    own = training_rows(recent, region)
+    own = _within(recent, region)
     chosen = own if own.height >= _FEWEST_ERRORS else recent
-    errors = chosen["peak_week"] - chosen["predicted"]
     if chosen.height < FEWEST_EPIDEMICS:
-        errors = examples["peak_week"] - examples["peak_week"].median()
-    return float(np.quantile(errors.abs(), _COVERAGE, method="higher"))
+        chosen = examples.with_columns(predicted=pl.col("peak_week").median())
+    errors, weights = chosen.select(
+        error=(pl.col("peak_week") - pl.col("predicted")).abs(), weight=1 / pl.len().over("season")
+    )
+    return float(np.quantile(errors, _COVERAGE, weights=weights, method="inverted_cdf"))
 
 
 def skill(record: pl.DataFrame) -> pl.DataFrame:
@@ -172,18 +172,26 @@ def skill(record: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _boost(examples: pl.DataFrame, form: Form) -> tuple[Any, list[str]]:
+def _within(examples: pl.DataFrame, region: str) -> pl.DataFrame:
+    return examples if region == POOLED else examples.filter(pl.col("region") == region)
+
+
+def _boost(examples: pl.DataFrame, region: str, form: Form) -> tuple[Any, list[str]]:
+    """A region's model and its predictors. The paper's form learns from that region alone."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    table = examples if form == "paper" else with_contrasts(examples)
-    predictors = [column.name for column in table.drop(KEYS) if column.count()]
-    settings: dict[str, Any] = {}
-    if form == "default":
-        signs = [-1 if name.startswith(_FALLING) else 0 for name in predictors]
-        leaf = min(20, max(5, examples.height // 10))
-        settings = _DEFAULT | {"monotonic_cst": signs, "min_samples_leaf": leaf}
-    model = HistGradientBoostingRegressor(random_state=0, early_stopping=False, **settings)
-    return model.fit(_matrix(examples, predictors), examples["peak_week"].to_numpy()), predictors
+    model = HistGradientBoostingRegressor(random_state=0, early_stopping=False)
+    weights = None
+    if form == "paper":
+        examples = _within(examples, region)
+    else:
+        examples = with_contrasts(examples)
+        model.set_params(**_DEFAULT, min_samples_leaf=min(20, max(5, examples.height // 10)))
+        if region != POOLED:
+            weights = np.where(examples["region"] == region, 1, _BORROWED)
+    predictors = [column.name for column in examples.drop(KEYS) if column.count()]
+    model.fit(_matrix(examples, predictors), examples["peak_week"].to_numpy(), weights)
+    return model, predictors
 
 
 def _matrix(examples: pl.DataFrame, predictors: list[str]) -> np.ndarray:

@@ -63,15 +63,14 @@ class PeakWeek(Model):
         state: State = {"regions": [], "skill": boosting.skill(record)}
         explained = []
         for index, region in enumerate([*own, POOLED]):
-            training = boosting.training_rows(examples, region)
-            forest = Forest.fit(training, form)
+            forest = Forest.fit(examples, region, form)
             state[f"nodes_{index}"] = forest.nodes
             state["regions"].append(
                 {
                     "region": region,
                     "predictors": forest.predictors,
                     "offset": forest.offset,
-                    "margin": boosting.margin(record, region, training),
+                    "margin": boosting.margin(record, region, examples),
                 }
             )
             rows = boosting.rows_of(examples, region, own)
