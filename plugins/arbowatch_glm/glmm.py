@@ -13,7 +13,7 @@ from arbowatch_glm.options import GlmmOptions
 from arbowatch_glm.panel import Panel, months_of
 from arbowatch_glm.predictive import Fitted, Predictive, earlier_totals, season_total, thresholds
 from arbowatch_glm.regression import ClimateRegression, diagnostics, terms_of
-from arbowatch_glm.terms import coefficient_table, effect_table, trait_matrix
+from arbowatch_glm.terms import coefficient_table, effect_table, skill_table, trait_matrix
 
 if TYPE_CHECKING:
     from arbowatch_glm.mixed import Draws, Problem
@@ -52,10 +52,10 @@ class Glmm(ClimateRegression):
         }
         if self.options.engine == "mcmc":
             return state | self._sample(panel, state, task)
-        sample = panel.take(panel.sample(_HYPERPARAMETER_AREAS))
+        sample = panel.sample(_HYPERPARAMETER_AREAS)
         state["hyperparameters"] = laplace.estimate(self.problem(sample, state, panel.last))
         try:
-            return state | self._skill(panel.take(panel.sample(_HINDCAST_AREAS)), state)
+            return state | self._skill(panel.sample(_HINDCAST_AREAS), state)
         except Skip:
             # The early years alone may not carry a fit; today's outlook does not depend on them.
             return state
@@ -135,9 +135,7 @@ class Glmm(ClimateRegression):
         squares = np.concatenate(scored) if scored else np.empty((0, 2))
         if not squares[:, 1].any():
             return {}
-        score, reference = squares.mean(axis=0)
-        row = {"score": score, "reference": reference, "skill": 1 - score / reference}
-        return {"skill": pl.DataFrame({"measure": "brier", **row, "n": len(squares)})}
+        return {"skill": skill_table("brier", squares)}
 
 
 def _stored(

@@ -1,4 +1,4 @@
-"""The settings of `glm` and `glmm`."""
+"""The settings of `glm`, `glmm` and `season`."""
 
 from typing import Annotated, Any, Literal
 
@@ -57,3 +57,12 @@ class GlmmOptions(GlmOptions):
     chains: int = Field(2, ge=2)
     warmup: int = Field(500, ge=10)
     samples: int = Field(1000, ge=10)
+
+
+class SeasonOptions(Options):
+    """See ``docs/methods/season.md``."""
+
+    enso: bool = True
+    hindcasts: int = Field(5, ge=0)
+    draws: int = Field(1000, ge=100, le=20_000)
+    seed: int = Field(0, ge=0)

@@ -34,6 +34,15 @@ def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
     return np.nansum(values, axis=axis) / np.where(count, count, np.nan)
 
 
+def spread_rows(areas: int, size: int) -> np.ndarray:
+    """The rows of about `size` areas, in runs of neighbouring codes spread over the list."""
+    if areas <= size:
+        return np.arange(areas)
+    run = 10
+    starts = np.linspace(0, areas - run, size // run).astype(int)
+    return np.unique(starts[:, None] + np.arange(run))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Panel:
     """Counts, climate and traits by month.
@@ -127,13 +136,9 @@ class Panel:
             zone=self.zone[rows],
         )
 
-    def sample(self, size: int) -> np.ndarray:
-        """The rows of about `size` areas, in runs of neighbouring codes spread over the list."""
-        if len(self.areas) <= size:
-            return np.arange(len(self.areas))
-        run = 10
-        starts = np.linspace(0, len(self.areas) - run, size // run).astype(int)
-        return np.unique(starts[:, None] + np.arange(run))
+    def sample(self, size: int) -> Self:
+        """At most `size` areas."""
+        return self.take(spread_rows(len(self.areas), size))
 
     def until(self, month: int) -> Self:
         """The panel as it stood at the end of an earlier month."""

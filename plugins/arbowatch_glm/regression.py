@@ -32,7 +32,7 @@ class ClimateRegression(Model):
         traits, trait_notes = usable_traits(panel)
         state: State = {"notes": [note.to_json() for note in notes + trait_notes]}
         if select:
-            rows = negbin.rows_of(panel.take(panel.sample(_SELECTION_AREAS)), terms, traits)
+            rows = negbin.rows_of(panel.sample(_SELECTION_AREAS), terms, traits)
             free = negbin.independent_columns(rows)
             terms, traits = keep(terms, traits, free)
             kept, tried = negbin.select(rows.columns(free), terms)

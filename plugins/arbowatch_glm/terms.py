@@ -104,6 +104,13 @@ def effect_table(
     return pl.DataFrame(rows, schema={**schema, **numbers}, orient="row")
 
 
+def skill_table(measure: str, scores: np.ndarray) -> pl.DataFrame:
+    """A model's record, from rows of its score and the reference's."""
+    score, reference = scores.mean(axis=0)
+    row = {"score": score, "reference": reference, "skill": 1 - score / reference}
+    return pl.DataFrame({"measure": measure, **row, "n": len(scores)})
+
+
 def _fault(panel: Panel, name: str) -> Message | None:
     if name in panel.traits and name not in panel.climate:
         values = panel.traits[name][None]

@@ -1,0 +1,1 @@
+"""The season forecast: weekly quantiles a year and more ahead, the total and the peak."""
