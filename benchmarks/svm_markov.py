@@ -6,6 +6,7 @@
 """
 
 import sys
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -13,6 +14,7 @@ import polars as pl
 from scipy.stats import binomtest
 
 from arbowatch import Snapshot, State, Task
+from arbowatch.reading.api import read_enso
 from arbowatch_svm_markov import SvmMarkov
 from common import peak_gb, reference, timed, verdict
 
@@ -20,6 +22,25 @@ FIRST_TEST, LAST_TEST = 2012, 2017
 RIGHT = pl.col("call") == pl.col("epidemic")
 # With no override, the call would have been the weather's.
 WEATHER_CALL = pl.col("call") ^ pl.col("overridden")
+# The microregion that holds each city's seat. Several towns are called Santa Cruz, so it has none.
+MICROREGIONS = {
+    "Aracaju": "28011", "BarraMansa": "33011", "Barretos": "35009", "Barueri": "35057",
+    "BeloHorizonte": "31030", "Eunapolis": "29032", "Guaruja": "35063", "JiParana": "11004",
+    "JuazeirodoNorte": "23032", "Manaus": "13007", "Maranguape": "23016", "Parnaiba": "22002",
+    "Rio": "33018", "Rondonopolis": "51021", "SaoGoncalo": "33018", "SaoLuis": "21002",
+    "SaoVicente": "35063", "Sertaozinho": "35014", "TresLagoas": "50007",
+}  # fmt: skip
+
+
+def microregions() -> pl.DataFrame:
+    """Monthly counts of 558 microregions, 2001 to 2019."""
+    return pl.read_csv(
+        reference("brazil/microregions_monthly.csv.gz"),
+        columns=["area", "period_start", "cases", "population"],
+        schema_overrides={"area": pl.String},
+        try_parse_dates=True,
+        infer_schema_length=None,
+    )
 
 
 def cities() -> Snapshot:
@@ -104,7 +125,7 @@ def paper() -> None:
 
 
 def pooled() -> None:
-    """The default form on the same 120 city-years."""
+    """The default form on the same 120 city-years, and on the years that it was designed on."""
     data, model = cities(), SvmMarkov(jobs=1)
     with timed() as first:
         before = model.fit(Task(data=data.cut(date(LAST_TEST - 1, 12, 1))), None)
@@ -112,28 +133,53 @@ def pooled() -> None:
         state = model.fit(Task(data=data), before)
     print(f"The pooled form; first fit {first}, a new season for 20 areas {season}")
     calls = tested(state)
-    row("weather alone", calls.with_columns(call=WEATHER_CALL))
-    accuracy, skill = row("weather and cycle", calls), brier_skill(calls)
+    row("the vote alone", calls.with_columns(call=WEATHER_CALL))
+    accuracy, skill = row("all terms", calls), brier_skill(calls)
+    print("    by year:", calls.group_by("season").agg(RIGHT.sum()).sort("season").rows())
+    print(f"    weights of warmth and the vote in the last fit: {state['weights'][-2:].round(2)}")
+    design_years = state["hindcast"].filter(pl.col("season") < FIRST_TEST)
+    row("all terms, 2006-2011 (design years)", design_years)
+    brier_skill(design_years)
+    with_enso = replace(data, enso=read_enso(reference("enso/nino34.data"))).cut(data.as_of)
+    calls = tested(SvmMarkov(enso=True).fit(Task(data=with_enso), state))
+    row("with ENSO", calls)
+    brier_skill(calls)
+    nearby = pl.DataFrame(list(MICROREGIONS.items()), ["city", "area"], orient="row")
+    with_counts = Snapshot.of(
+        microregions().join(nearby, on="area").drop("area").rename({"city": "area"}),
+        step="month",
+        areas=data.areas,
+        climate=data.climate,
+        as_of=data.as_of,
+    )
+    model = SvmMarkov(labels=reference("epidemic_years/labels.csv"))
+    calls = tested(model.fit(Task(data=with_counts), state))
+    row("with the microregion's recent cases", calls)
+    brier_skill(calls)
     verdict("75% without hindsight", f"{accuracy:.1%}", accuracy >= 0.75)
     verdict("positive Brier skill", f"{skill:+.3f}", skill > 0)
 
 
 def counts() -> None:
     """The default form on real counts without daily weather: 558 microregions, 2012 to 2019."""
-    cases = pl.read_csv(
-        reference("brazil/microregions_monthly.csv.gz"),
-        columns=["area", "period_start", "cases", "population"],
-        try_parse_dates=True,
-        infer_schema_length=None,
-        null_values="NA",
-    )
     # Cut in 2020, so that the outlook is for a season after 2019 and the span is seen whole.
-    data = Snapshot.of(cases, step="month", as_of=date(2020, 1, 1))
-    calls = tested(SvmMarkov().fit(Task(data=data), None), 2019)
+    data, model = Snapshot.of(microregions(), step="month", as_of=date(2020, 1, 1)), SvmMarkov()
+    calls = tested(model.fit(Task(data=data), None), 2019)
     print("The pooled form on microregions' counts, issued each 31 December")
     row("cycle and recent incidence", calls)
-    row("base rate", calls.with_columns(call=pl.col("base_rate") > 0.5))
     brier_skill(calls)
+    row("base rate", calls.with_columns(call=pl.col("base_rate") > 0.5))
+    tasks = [Task(data=data.cut(date(year, 3, 1))) for year in range(FIRST_TEST, 2020)]
+    march = (
+        pl.concat(model.predict(task, model.fit(task, None)).outlooks for task in tasks)
+        .filter(basis="season_so_far")
+        .join(calls.select("area", "season", "epidemic"), on=["area", "season"])
+    )
+    errors = march.select(
+        (pl.col("probability", "preseason_probability") - pl.col("epidemic")) ** 2
+    )
+    now, before = errors.mean().row(0)
+    print(f"  on 31 March, {march.height} still below the line: Brier {now:.3f}, was {before:.3f}")
 
 
 def scale(areas: int = 5570) -> None:

@@ -9,9 +9,9 @@ import polars as pl
 from arbowatch import Skip, Snapshot
 from arbowatch_svm_markov import labels
 from arbowatch_svm_markov.options import SvmOptions
-from arbowatch_svm_markov.windows import SPAN_DAYS, Span, daily_weather
+from arbowatch_svm_markov.windows import SPAN_DAYS, SPAN_MONTHS, Span, daily_weather
 
-_RECENT_MONTHS = 4
+_WARMTH_DAYS = 92
 _ENSO_MONTHS = 6
 
 
@@ -20,7 +20,7 @@ class History:
     """Arrays of areas × seasons, whose last season is the one to forecast.
 
     Attributes:
-        months_seen: How many months of each season's span may be looked at.
+        months_seen: How many months from the start of each season's span may be looked at.
     """
 
     data: Snapshot
@@ -35,7 +35,7 @@ class History:
         span = Span.of(data, options.last_month)
         target = span.target(data)
         after = data.calendar.shift(data.as_of, 1)
-        target, seen = at or (target, min(span.calendar.between(span.first_day(target), after), 7))
+        target, seen = at or (target, span.calendar.between(span.first_day(target), after))
         if options.labels:
             table = labels.read(options.labels, data).filter(pl.col("season") < target)
             seasons = np.arange(min(table["season"], default=target), target + 1)
@@ -66,30 +66,38 @@ class History:
         """See `daily_weather`."""
         return daily_weather(self.data, self.span, self.seasons.tolist())
 
+    @property
+    def span_months_seen(self) -> int:
+        """`months_seen`, up to the end of the span."""
+        return min(self.months_seen, SPAN_MONTHS)
+
     @cached_property
     def warmth(self) -> np.ndarray:
-        """Degrees by which the months seen were warmer than the same days of earlier years."""
-        days = round(SPAN_DAYS * self.months_seen / 7)
+        """Degrees by which the span's last three months were warmer than in earlier years.
+
+        Days that are not seen yet count as usual ones.
+        """
+        days = round(SPAN_DAYS * self.span_months_seen / SPAN_MONTHS)
+        temperatures = self.weather[:, :, SPAN_DAYS - _WARMTH_DAYS : days, 0]
         anomalies = np.zeros(self.labels.shape)
-        total, years = np.zeros((2, len(self.labels), days))
-        for season in range(len(self.seasons)):
-            temperature = self.weather[:, season, :days, 0]
+        total, years = np.zeros((2, *temperatures[:, 0].shape))
+        for season, temperature in enumerate(temperatures.swapaxes(0, 1)):
             seen = np.isfinite(temperature)
             usable = seen & (years > 0)
             excess = (temperature - total / np.maximum(years, 1)).sum(axis=1, where=usable)
-            # Over the whole span's days, so that a few warm days count for little.
-            anomalies[:, season] = excess / SPAN_DAYS
+            anomalies[:, season] = excess / _WARMTH_DAYS
             total, years = total + np.nan_to_num(temperature), years + seen
         return anomalies
 
+    def incidence(self, months: int, seen: int) -> np.ndarray:
+        """Cases per 100,000 in the last `months` of the `seen`; NaN without counts."""
+        return self._incidence(self._before(self._middles, months, seen))
+
     @cached_property
-    def recent_incidence(self) -> np.ndarray:
-        """Cases per 100,000 in the last four months seen before each season; NaN without counts."""
-        middles = pl.Series(self.data.periods).to_frame("day")
-        middles = middles.select(self.data.calendar.middle_expr(pl.first()))
-        member = self._before(middles.to_series(), _RECENT_MONTHS)
-        total, counted = labels.totals(labels.incidence(self.data), member)
-        return total * member.sum(axis=0) / np.where(counted > 0, counted, np.nan)
+    def incidence_so_far(self) -> np.ndarray:
+        """Cases per 100,000 from each season's start to the end of the months seen."""
+        member = self._before(self._middles, 12, self.months_seen)
+        return self._incidence(member & labels.membership(self.data, self.seasons))
 
     @cached_property
     def enso(self) -> np.ndarray:
@@ -99,13 +107,23 @@ class History:
         if table is None or not names:
             return np.zeros(len(self.seasons))
         index = table[names[0]].cast(pl.Float64).to_numpy()[None]
-        total, counted = labels.totals(index, self._before(table["period_start"], _ENSO_MONTHS))
+        member = self._before(table["period_start"], _ENSO_MONTHS, self.span_months_seen)
+        total, counted = labels.totals(index, member)
         return (total / np.maximum(counted, 1))[0]
 
-    def _before(self, days: pl.Series, months: int) -> np.ndarray:
-        """Days × seasons: whether the day is in the last `months` seen before the season."""
+    @cached_property
+    def _middles(self) -> pl.Series:
+        days = pl.Series(self.data.periods).to_frame("day")
+        return days.select(self.data.calendar.middle_expr(pl.first())).to_series()
+
+    def _incidence(self, member: np.ndarray) -> np.ndarray:
+        total, counted = labels.totals(labels.incidence(self.data), member)
+        return total * member.sum(axis=0) / np.where(counted > 0, counted, np.nan)
+
+    def _before(self, days: pl.Series, months: int, seen: int) -> np.ndarray:
+        """Days × seasons: whether the day is in the last `months` of the first `seen`."""
         calendar = self.span.calendar
         starts = [self.span.first_day(season) for season in self.seasons.tolist()]
-        stops = np.array([calendar.shift(day, self.months_seen) for day in starts], "M8[M]")
+        stops = np.array([calendar.shift(day, seen) for day in starts], "M8[M]")
         month = days.to_numpy().astype("M8[M]")[:, None]
         return (month < stops) & (month >= stops - np.timedelta64(months, "M"))

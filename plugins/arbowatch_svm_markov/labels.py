@@ -17,6 +17,11 @@ def incidence(data: Snapshot, column: str = "cases") -> np.ndarray:
     return data.matrix(column) * 1e5 / data.matrix("population")
 
 
+def membership(data: Snapshot, seasons: np.ndarray) -> np.ndarray:
+    """Periods × seasons: whether the period is in the season."""
+    return np.array([data.calendar.season_of(day) for day in data.periods])[:, None] == seasons
+
+
 def totals(rates: np.ndarray, member: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sums of `rates` over each column of periods × groups, and how many periods had a count."""
     weights = member.astype(float)

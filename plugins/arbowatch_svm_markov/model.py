@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Message, Model, Prediction, State, Task
-from arbowatch_svm_markov import cycles, labels, paper, pooled
+from arbowatch_svm_markov import labels, paper, pooled, running
 from arbowatch_svm_markov.committee import NO_VOTE, Tally
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.options import SvmOptions
+from arbowatch_svm_markov.regression import Regression, design
 from arbowatch_svm_markov.verdict import skill, verdicts
 from arbowatch_svm_markov.windows import GRID, LENGTHS, STARTS, WINDOWS, daily_weather
 
@@ -37,12 +38,14 @@ class SvmMarkov(Model):
         state, tally = _FORMS[options.form].learn(history, kept, options)
         regression = None
         if options.form == "pooled":
-            terms = cycles.design(history, history.warmth, tally.margin, enso=options.enso)
-            regression = cycles.Regression.fit(terms, history.labels)
+            terms = design(history, history.warmth, tally.margin, enso=options.enso)
+            regression = Regression.fit(terms, history.labels)
             state |= {"weights": regression.weights[-1], "warmth": history.warmth[:, -1]}
         past = verdicts(history, tally, regression).filter(
             pl.col("epidemic").is_not_null(), pl.col("reason").ne_missing("too_few_years")
         )
+        if regression is not None and (weights := running.fit(history, past)) is not None:
+            state["running_weights"] = weights
         return state | {
             "form": options.form,
             "areas": history.areas,
@@ -65,9 +68,13 @@ class SvmMarkov(Model):
         if "weights" in state:
             warmth = np.zeros(history.labels.shape)
             warmth[now, -1] = state["warmth"][then]
-            terms = cycles.design(history, warmth, tally.margin, enso=self.options.enso)
-            regression = cycles.Regression(terms, state["weights"])
-        outlooks = _finish(verdicts(history, tally, regression), history, state)
+            terms = design(history, warmth, tally.margin, enso=self.options.enso)
+            regression = Regression(terms, state["weights"])
+        calls = verdicts(history, tally, regression).filter(season=season)
+        calls = calls.with_columns(preseason_probability="probability")
+        if "running_weights" in state:
+            calls = running.update(history, calls, state["running_weights"])
+        outlooks = _finish(calls, history, state)
         extras = {
             "signature": _signature(history, state),
             "skill": skill(state["hindcast"]),
@@ -79,9 +86,9 @@ class SvmMarkov(Model):
 
 def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame:
     """The coming season's rows, with why the weather is silent and what has already happened."""
-    data, season = history.data, int(history.seasons[-1])
+    data = history.data
     line = float(data.country.epidemic_year_incidence)
-    member = np.array([[data.calendar.season_of(day) == season] for day in data.periods])
+    member = labels.membership(data, history.seasons[-1:])
     rates = labels.incidence(data, "cases_reported" if data.has("cases_reported") else "cases")
     passed = pl.col("passed")
     seated = pl.Series(state["areas"]).filter(state["seats"][:, 0] != NO_VOTE).to_list()
@@ -90,8 +97,7 @@ def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame
     )
     reason, area = pl.col("reason"), pl.col("area")
     return (
-        table.filter(pl.col("season") == season)
-        .with_columns(passed=labels.totals(rates, member)[0][:, 0] > line)
+        table.with_columns(passed=labels.totals(rates, member)[0][:, 0] > line)
         .filter(~np.isnan(history.labels).all(axis=1) | np.isfinite(rates).any(axis=1))
         .select(
             "area",
@@ -115,7 +121,7 @@ def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame
             .when(area.is_in(list(daily)))
             .then(pl.lit("too_little_weather"))
             .otherwise(pl.lit("no_daily_weather")),
-            preseason_probability="probability",
+            preseason_probability="preseason_probability",
             base_rate="base_rate",
         )
     )

@@ -6,16 +6,17 @@ import polars as pl
 from arbowatch_svm_markov import cycles, paper
 from arbowatch_svm_markov.committee import SEATS, Tally
 from arbowatch_svm_markov.history import History
+from arbowatch_svm_markov.regression import LEAST_YEARS, Regression
 
 _REASONS = ("too_few_years", "one_class", "no_votes")
 
 
-def verdicts(history: History, tally: Tally, regression: cycles.Regression | None) -> pl.DataFrame:
+def verdicts(history: History, tally: Tally, regression: Regression | None) -> pl.DataFrame:
     """One row an area and season, by the pooled form's `regression` or else the paper's rule."""
     labels, weather = history.labels, tally.majority
     yes, known = cycles.earlier(labels == 1), cycles.earlier(~np.isnan(labels))
     base_rate = cycles.base_rate(labels)
-    few = known < (paper if regression is None else cycles).LEAST_YEARS
+    few = known < (paper.LEAST_YEARS if regression is None else LEAST_YEARS)
     one_class, silent = (yes == 0) | (yes == known), np.isnan(weather)
     if regression is None:
         last, switch = cycles.switch_chance(labels)

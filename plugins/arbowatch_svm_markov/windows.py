@@ -15,6 +15,7 @@ STARTS = np.arange(0, 120, 5)
 LENGTHS = np.arange(10, 100, 5)
 GRID = (len(STARTS), len(LENGTHS))
 WINDOWS = np.arange(len(STARTS) * len(LENGTHS))
+SPAN_MONTHS = 7
 SPAN_DAYS = 214
 """From 1 June to 31 December. The few points that would run past the span stop at its end."""
 
@@ -44,7 +45,7 @@ class Span:
 
     def first_day(self, season: int) -> date:
         """The day on which the earliest window of a season starts."""
-        return _MONTHS.shift(self.calendar.season_start(season), self.lead - 7)
+        return _MONTHS.shift(self.calendar.season_start(season), self.lead - SPAN_MONTHS)
 
     def target(self, data: Snapshot) -> int:
         """The season to speak of: the latest whose span has begun."""

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
+from joblib import parallel_config
 from PIL import Image
 
 from arbowatch import Country, InputError, Skip, Snapshot, Task
@@ -14,7 +15,7 @@ from arbowatch.fits import Fits
 from arbowatch.modelling import make_task, run_model
 from arbowatch.store import Store
 from arbowatch_reports.signature import write_signatures
-from arbowatch_svm_markov import SvmMarkov, labels, svm
+from arbowatch_svm_markov import SvmMarkov, labels, paper, svm
 from arbowatch_svm_markov.committee import Tally
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.verdict import verdicts
@@ -113,10 +114,14 @@ def test_runs_within_a_season_train_no_machine(tmp_path, solves):
     assert not solves
 
 
-def test_the_papers_form_finds_it_too_and_spreads_its_work(solves):
+def test_the_papers_form_finds_it_too_and_spreads_its_work(solves, monkeypatch):
+    # A short grid keeps this quick, and threads let the workers see it.
+    grid = {"rbf": paper._SETTINGS["rbf"][2:4], "sigmoid": paper._SETTINGS["sigmoid"][1:2]}
+    monkeypatch.setattr(paper, "_SETTINGS", grid)
     data, truth = watch(2, 12)
     task, model = Task(data=data), SvmMarkov(form="paper", area_seasons=4, jobs=2)
-    state = model.fit(task, None)
+    with parallel_config("threading"):
+        state = model.fit(task, None)
     outlooks = model.predict(task, state).outlooks
     assert state["unfinished"] is True
     assert outlooks["basis", "reason"].rows() == [
@@ -175,6 +180,29 @@ def test_a_season_that_has_passed_the_line_is_said_to_have():
     outlooks = ask(Snapshot.of(yearly([[0, 1] * 4, [1, 0] * 4]), step="month")).outlooks
     assert outlooks["season", "basis"].rows() == [(2008, "observed"), (2008, "cycle")]
     assert outlooks["probability"][0] == 1 > outlooks["preseason_probability"][0]
+
+
+def test_a_running_season_is_judged_by_its_own_counts():
+    truth = np.random.default_rng(3).integers(0, 2, (20, 12))
+    truth[:, :2] = 0, 1
+    months = pl.DataFrame({"month": range(12)})
+    cases = (
+        yearly(truth)
+        .join(months, how="cross")
+        .select(
+            "area",
+            "population",
+            period_start=pl.col("period_start").dt.offset_by(pl.format("{}mo", "month")),
+            cases=pl.when(pl.col("month") < 6).then(pl.col("cases") // 6).otherwise(0),
+        )
+    )
+    data = Snapshot.of(cases, step="month")
+    before, march = (ask(data.cut(day)).outlooks for day in (date(2011, 12, 1), date(2012, 3, 1)))
+    assert set(march["basis"]) == {"season_so_far"}
+    assert march["preseason_probability"].to_numpy() == pytest.approx(before["probability"])
+    outcome = truth[march["area"].cast(int), -1]
+    assert np.abs(march["probability"].to_numpy() - outcome).max() < 0.1
+    assert np.abs(before["probability"].to_numpy() - outcome).mean() > 0.3
 
 
 def test_labels_follow_the_line_the_gaps_and_the_running_season():
