@@ -126,13 +126,14 @@ class Translator:
         """A date with the fields of a CLDR skeleton, by default in full."""
         if skeleton == "yMMMMd":
             return dates.format_date(day, "long", self.locale)
+        if skeleton == "LLLL":
+            return dates.format_date(day, skeleton, self.locale)
         return dates.format_skeleton(skeleton, day, locale=self.locale)
 
-    def dates(self, first: dt.date, last: dt.date) -> str:
+    def dates(self, first: dt.date, last: dt.date, skeleton: str = "yMMMd") -> str:
         """A stretch of days."""
-        return plain(
-            dates.format_interval(first, last, "yMMMd", locale=self.locale).replace("\u2009", " ")
-        )
+        text = dates.format_interval(first, last, skeleton, locale=self.locale)
+        return text.replace("\u2009", " ")
 
     def period(self, calendar: Calendar, day: dt.date) -> str:
         """``week 6 of 2024`` or ``February 2024``."""
@@ -140,6 +141,11 @@ class Translator:
             return self.date(day, "yMMMM")
         t, (year, week) = self, calendar.year_and_number(day)
         return t("week {week} of {year}", week=week, year=year)
+
+    def season(self, calendar: Calendar, season: int) -> str:
+        """``2024``, or ``2023–24`` where a season spans two years."""
+        first, _ = calendar.year_and_number(calendar.season_start(season))
+        return str(season) if first == season else f"{first}–{season % 100:02}"
 
     def span(self, calendar: Calendar, periods: int) -> str:
         """``4 weeks`` or ``1 month``."""

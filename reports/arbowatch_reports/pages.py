@@ -24,7 +24,7 @@ from arbowatch_reports.i18n import Translator
 
 _FONTS = Path(font_source_sans_pro.font_directory)
 FONT_FILES = {400: _FONTS / "SourceSansPro-Regular.ttf", 600: _FONTS / "SourceSansPro-Semibold.ttf"}
-_LATIN = frozenset(map(chr, (*range(0x20, 0x7F), *range(0xA0, 0x100)))) | set("–—−‘’“”…↑↓→▲▼◆")
+_LATIN = frozenset(map(chr, (*range(0x20, 0x7F), *range(0xA0, 0x100)))) | set("–—−‘’“”…↑↓→↕≥₀▲▼◆")
 
 
 def environment(package: str, t: Translator, overrides: Path | None = None) -> Environment:
@@ -62,7 +62,7 @@ def font_faces(text: str = "") -> Markup:
 def _font_faces(letters: frozenset[str]) -> Markup:
     rules = []
     for weight, file in FONT_FILES.items():
-        font = TTFont(file, recalcTimestamp=False, recalcBBoxes=False)
+        font = TTFont(file, recalcTimestamp=False, recalcBBoxes=False, lazy=True)
         options = subset.Options(hinting=False, layout_features=["kern"], name_IDs=[0, 1, 2, 6, 14])
         options.drop_tables += ["GSUB", "BASE", "SVG"]
         cutter = subset.Subsetter(options)

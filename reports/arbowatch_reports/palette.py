@@ -8,15 +8,18 @@ ACCENT = "#14578a"
 FORECAST = "#6a3d9a"
 
 # Each level is clearly darker than the one below it, which is what keeps their order in
-# greyscale and for colour-blind readers. Maps hatch `no_data`.
+# greyscale and for colour-blind readers. Maps hatch `no_data`. A warning is no level, but is
+# labelled beside them.
 LEVEL_FILL = {
     "red": "#a31f2c",
     "orange": "#e8792b",
     "yellow": "#f0c63c",
     "green": "#dcf1e2",
     "no_data": "#ffffff",
+    "warning": INK,
 }
-LEVEL_INK = {level: "#ffffff" if level == "red" else INK for level in LEVEL_FILL}
+LEVEL_INK = {level: "#ffffff" if level in ("red", "warning") else INK for level in LEVEL_FILL}
 
 SEQUENTIAL = ("#f0edf7", "#cfc5e4", "#a592cb", "#7556a8", "#43226f")
+BLUES = ("#eef4f9", "#c2d9ea", "#82b0d3", "#3a7ab0", "#123f66")
 CATEGORICAL = (ACCENT, "#d9701e", "#1f8a70", FORECAST, "#b5892a", "#b8457e", "#5aa7d6", MUTED)

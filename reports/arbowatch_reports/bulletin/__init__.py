@@ -1,7 +1,7 @@
 """The weekly bulletin, as HTML and PDF, and the parts of it that mail reuses."""
 
 from arbowatch_reports.bulletin.archive import ArchiveEntry, render_archive
-from arbowatch_reports.bulletin.edition import Bulletin, curve_png, map_png, render
+from arbowatch_reports.bulletin.edition import Bulletin, curve_png, render
 from arbowatch_reports.bulletin.national import render_national
 from arbowatch_reports.bulletin.summary import Summary, summarise
 from arbowatch_reports.pdf import pdf_problem
@@ -11,7 +11,6 @@ __all__ = [
     "Bulletin",
     "Summary",
     "curve_png",
-    "map_png",
     "pdf_problem",
     "render",
     "render_archive",

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from urllib.parse import quote
 
 from arbowatch.settings import BulletinSettings
-
-from arbowatch_reports.bulletin.publishing import page
+from arbowatch_reports.bulletin.publishing import page, relative_link
 from arbowatch_reports.i18n import plain, translator
 
 
@@ -29,8 +27,7 @@ def render_archive(
         {
             "entry": entry,
             "year": entry.label[:4],
-            # Quoted, and kept relative, so that no path can name another site or a script.
-            "links": {name: quote(path.lstrip("/")) for name, path in entry.links.items()},
+            "links": {name: relative_link(path) for name, path in entry.links.items()},
         }
         for entry in sorted(entries, key=lambda entry: (entry.label, entry.revision), reverse=True)
     ]

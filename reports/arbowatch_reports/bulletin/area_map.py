@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
+from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from arbowatch_reports import charts, palette
-from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.bulletin.situation import RANKS, Situation
 from arbowatch_reports.bulletin.summary import Summary
 from arbowatch_reports.i18n import Translator
 from arbowatch_reports.maps import Outline
 
 PIN_RADIUS = 12
-_FILLS = {level: fill for level, fill in palette.LEVEL_FILL.items() if level != "no_data"}
-_BORDER = "#66737e"
+_FILLS = {level: palette.LEVEL_FILL[level] for level, rank in RANKS.items() if rank >= 0}
+_BORDER = "#56636e"
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,12 @@ class AreaMap:
         found: dict[str | None, list[str]] = {}
         for area in self.outline.shapes:
             found.setdefault(self.fills.get(area), []).append(area)
-        return found
+        return dict(sorted(found.items(), key=lambda group: self.border(group[0]) == _BORDER))
+
+    @staticmethod
+    def border(fill: str | None) -> str:
+        """A colour for borders that shows on `fill`."""
+        return "#f3e6e6" if fill and sum(to_rgb(fill)) < 1.5 else _BORDER
 
     @property
     def detail(self) -> float:
@@ -54,7 +61,7 @@ class AreaMap:
 
 def alert_map(now: Situation, outline: Outline, numbered: Sequence[str], t: Translator) -> AreaMap:
     """The levels, with a pin for each of the `numbered` areas that has a shape."""
-    names = {level: t.level(level) for level in palette.LEVEL_FILL}
+    names = {level: t.level(level) for level in RANKS}
     rows = now.alerts.select("area", "name", "level").rows()
     warned = [area for area in now.having("warned")["area"] if area in outline.shapes]
     return AreaMap(
@@ -63,6 +70,22 @@ def alert_map(now: Situation, outline: Outline, numbered: Sequence[str], t: Tran
         titles={area: f"{name}: {names[level]}" for area, name, level in rows},
         dots=[outline.points[area] for area in warned],
         pins=_pins(outline, numbered) if len(rows) > 1 else (),
+    )
+
+
+def shaded_map(
+    outline: Outline | None, rows: pl.DataFrame, edges: Sequence[float], colours: Sequence[str]
+) -> AreaMap | None:
+    """A map of `area, name, value, text`, classed at `edges`; None if there is nothing to map."""
+    if outline is None or len(outline.shapes) < 2:
+        return None
+    classes = np.digitize(rows["value"], edges)
+    return AreaMap(
+        outline,
+        fills={area: colours[i] for area, i in zip(rows["area"], classes, strict=True)},
+        titles={
+            area: f"{name}: {text}" for area, name, text in rows["area", "name", "text"].rows()
+        },
     )
 
 
@@ -117,4 +140,4 @@ def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
 def _paint(fill: str | None) -> dict:
     if fill is None:
         return {"facecolor": "white", "edgecolor": _BORDER, "hatch": "//////"}
-    return {"facecolor": fill, "edgecolor": _BORDER}
+    return {"facecolor": fill, "edgecolor": AreaMap.border(fill)}

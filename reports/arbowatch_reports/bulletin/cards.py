@@ -9,10 +9,10 @@ from arbowatch_reports import charts
 from arbowatch_reports.bulletin import curves
 from arbowatch_reports.bulletin.situation import RANGE, Situation
 from arbowatch_reports.bulletin.summary import PLACES, Place, place
-from arbowatch_reports.bulletin.words import factor
+from arbowatch_reports.bulletin.words import factor, forecast_for
 from arbowatch_reports.i18n import Translator
 
-CARDS = 12
+CARDS = 10
 # On the scale of log(1 + cases): a push of about 5%.
 _NOTICEABLE = 0.05
 
@@ -66,10 +66,10 @@ def _facts(
     if row["rt"] is not None:
         ends = f"{t.number(row['rt_low'], 1)}–{t.number(row['rt_high'], 1)}"
         facts.append((t("Growth (Rt)"), f"{t.number(row['rt'], 1)} ({ends})"))
-    ahead = curve.rows.filter(period_start=now.calendar.shift(now.as_of, now.horizon))
+    ahead = curve.rows.filter(period_start=now.ahead)
     if ahead.height and ahead["q50"][0] is not None:
         low, median, high = (t.about(ahead[f"q{round(100 * q):02}"][0]) for q in RANGE)
-        label = t("Cases in {span}", span=t.span(now.calendar, now.horizon))
+        label = forecast_for(now.calendar, now.ahead, t)
         facts.append((label, f"{median} ({low}–{high})"))
     if row["p_exceed"] is not None:
         facts.append((t("Chance above threshold"), t.chance(row["p_exceed"])))

@@ -1,7 +1,7 @@
 """The epidemic curve: reported cases, nowcast, endemic channel, threshold and forecast."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -10,11 +10,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from arbowatch.periods import Calendar
 from arbowatch.registry import ENSEMBLE
-from arbowatch_reports import palette
+from arbowatch_reports import charts, palette
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.i18n import Translator
 
-_BARS, _CHANNEL = "#86a9c4", "#dde3d3"
+_BARS, _CHANNEL, _CHANNEL_EDGE = "#93b4cd", "#e4ead9", "#5f7a45"
 _BANDS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _LINES = ("threshold", "channel_low", "channel_high")
 
@@ -31,8 +31,40 @@ class Curve:
 def total_curve(now: Situation) -> Curve:
     """All areas together, over the last year (three years of monthly data)."""
     partial = pl.DataFrame({"period_start": now.periods, "partial": now.partial})
-    rows = now.week.total.join(partial, on="period_start", how="left")
+    rows = now.total.join(partial, on="period_start", how="left")
     return _curve(now, rows, now.week.total_quantiles, weeks=52, months=36)
+
+
+def caption(curve: Curve, t: Translator) -> str:
+    """Where the latest period lies against the endemic channel; nothing if that is unknown."""
+    row = curve.rows.row(by_predicate=pl.col("period_start") == curve.as_of, named=True)
+    cases = row["cases"] if row["partial"] else row["estimate"]
+    low, high = row["channel_low"], row["channel_high"]
+    if cases is None or high is None:
+        return ""
+    usual = {"low": t.about(low), "high": t.about(high)}
+    if cases > high:
+        return t(
+            "Cases are above the usual range for this time of year ({low} to {high}).", **usual
+        )
+    if row["partial"]:
+        return t("The usual range for this time of year is {low} to {high} cases.", **usual)
+    if cases < low:
+        return t(
+            "Cases are below the usual range for this time of year ({low} to {high}).", **usual
+        )
+    return t("Cases are within the usual range for this time of year ({low} to {high}).", **usual)
+
+
+def figure(now: Situation, t: Translator) -> dict[str, str]:
+    """The total's `caption` and its chart, `wide` and, to stay legible on a phone, `narrow`."""
+    curve = total_curve(now)
+    made = {"caption": caption(curve, t)}
+    for name, size, ticks, columns in (("wide", (7.1, 2.8), 15, 3), ("narrow", (3.7, 3.3), 8, 2)):
+        with charts.chart(*size) as axes:
+            draw(axes, curve, t, ticks=ticks, legend_columns=columns)
+            made[name] = charts.svg_uri(axes)
+    return made
 
 
 def area_curve(now: Situation, area: str) -> Curve:
@@ -61,6 +93,7 @@ def _curve(
     back = weeks if calendar.step == "week" else months
     first = max(calendar.shift(now.as_of, -back), now.periods[0])
     last = max([now.as_of, *quantiles["period_start"].unique()])
+    last = min(last, calendar.shift(now.as_of, calendar.periods_in(13)))
     bands = quantiles.group_by("period_start").agg(
         pl.col("value").filter(pl.col("quantile").round(3) == level).first().alias(name)
         for name, level in _BANDS.items()
@@ -85,46 +118,52 @@ def draw(axes: Axes, curve: Curve, t: Translator, *, ticks: int, legend_columns:
     x = np.arange(curve.rows.height)
     today = curve.rows["period_start"].to_list().index(curve.as_of)
     _counts(axes, x, y, today, t)
-    _forecast(axes, x, y, today, t)
     if np.isfinite(y["threshold"]).any():
         colour, label = palette.LEVEL_FILL["red"], t("Epidemic threshold")
         axes.plot(x, y["threshold"], color=colour, lw=1, dashes=(4, 2), zorder=4, label=label)
     if np.isfinite(y["channel_high"]).any():
         low, high = y["channel_low"], y["channel_high"]
-        axes.fill_between(
-            x, low, high, color=_CHANNEL, lw=0, zorder=0.2, label=t("Endemic channel")
-        )
+        style = {"facecolor": _CHANNEL, "edgecolor": _CHANNEL_EDGE, "lw": 0.6}
+        axes.fill_between(x, low, high, **style, zorder=0.2, label=t("Endemic channel"))
+        # Its upper edge goes over the bars, which hide the band just when it matters.
+        axes.plot(x, high, color=_CHANNEL_EDGE, lw=0.7, zorder=3)
 
-    def highest(*names: str) -> float:
-        return float(np.nanmax([*np.concatenate([y[name] for name in names]), 4]))
-
-    # A wide forecast may run off the top, so that the counts stay readable.
-    solid = highest("cases", "estimate", "q50", "threshold")
-    top = max(solid, min(highest("q95", "channel_high"), 2 * solid))
-    axes.set(xlim=(-0.7, x[-1] + 0.7), ylim=(0, 1.06 * top))
+    _forecast(axes, x, y, today, t)
+    axes.set_xlim(-0.7, x[-1] + 0.7)
+    _scale(axes, y, today, t)
     axes.yaxis.set_major_locator(
         MaxNLocator(5 if legend_columns else 3, integer=True, steps=[1, 2, 5, 10])
     )
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: t.number(value)))
-    _dates(axes, curve, today, ticks, t)
+    _dates(axes, curve, today, ticks, t, months=bool(legend_columns))
     if legend_columns:
         weekly = curve.calendar.step == "week"
-        axes.set_ylabel(t("Cases a week") if weekly else t("Cases a month"))
-        if weekly:
-            axes.set_xlabel(t("Epidemiological week"))
-        figure = axes.get_figure(root=True)
-        assert figure is not None
-        handles, labels = axes.get_legend_handles_labels()
-        order = sorted(range(len(labels)), key=lambda i: not isinstance(handles[i], tuple))
-        figure.legend(
-            [handles[i] for i in order],
-            [labels[i] for i in order],
+        axes.set_ylabel(t("Cases by epidemiological week") if weekly else t("Cases by month"))
+        axes.figure.legend(
             loc="outside upper left",
             ncols=legend_columns,
             handlelength=1.6,
             columnspacing=1.4,
             borderaxespad=0,
         )
+
+
+def _scale(axes: Axes, y: dict[str, np.ndarray], today: int, t: Translator) -> None:
+    """Bands and a far-off threshold may run off the top, so that the counts stay readable."""
+
+    def highest(*names: str) -> float:
+        return float(np.nanmax([*np.concatenate([y[name] for name in names]), 4]))
+
+    solid, threshold = highest("cases", "estimate", "q50"), y["threshold"][today]
+    top = max(solid, min(highest("q95", "channel_high"), 1.6 * solid))
+    if threshold > 5 * solid:
+        text = f"↑ {t('Epidemic threshold')}: {t.number(threshold)}"
+        colour = palette.LEVEL_FILL["red"]
+        box = {"facecolor": "white", "lw": 0, "pad": 1.5}
+        axes.text(0.01, 0.97, text, color=colour, va="top", bbox=box, transform=axes.transAxes)
+    elif threshold > top:
+        top = threshold
+    axes.set_ylim(0, 1.08 * top)
 
 
 def _counts(axes: Axes, x: np.ndarray, y: dict[str, np.ndarray], today: int, t: Translator) -> None:
@@ -177,7 +216,9 @@ def _forecast(
     axes.axvline(today + 0.5, color=palette.MUTED, lw=0.5, zorder=3)
 
 
-def _dates(axes: Axes, curve: Curve, today: int, ticks: int, t: Translator) -> None:
+def _dates(
+    axes: Axes, curve: Curve, today: int, ticks: int, t: Translator, *, months: bool
+) -> None:
     days, calendar = curve.rows["period_start"].to_list(), curve.calendar
     step = next((n for n in (1, 2, 3, 4, 6, 8, 12) if len(days) / n <= ticks), 13)
     places = range(today % step, len(days), step)
@@ -185,6 +226,9 @@ def _dates(axes: Axes, curve: Curve, today: int, ticks: int, t: Translator) -> N
     for place in places:
         year, number = calendar.year_and_number(days[place])
         name = str(number) if calendar.step == "week" else t.date(days[place], "MMM")
-        labels.append(name if year == last_year else f"{name}\n{year}")
+        lines = [name]
+        if months and calendar.step == "week":
+            lines.append(t.date(days[place] + timedelta(3), "MMM"))
+        labels.append("\n".join(lines if year == last_year else [*lines, str(year)]))
         last_year = year
     axes.set_xticks(places, labels)

@@ -45,7 +45,7 @@ def _extent(now: Situation, t: Translator) -> str:
             "no alert where there is data, but {n} areas have none",
             silent.height,
         )
-    return t("no area is at orange or red")
+    return t("no area is on high alert")
 
 
 def lead(now: Situation, t: Translator) -> list[str]:
@@ -59,19 +59,15 @@ def lead(now: Situation, t: Translator) -> list[str]:
             if red.height > 3 and red["population"].count()
             else t("Areas at epidemic level include {names}.", names=names)
         )
-    if warned := now.having("warned").height:
+    if (warned := now.having("warned").height) and (
+        red.height or now.having(level="orange").height
+    ):
         sentences.append(
             t.plural(
-                "{n} area not yet at red has a warning for the next {span}.",
-                "{n} areas not yet at red have a warning for the next {span}.",
+                "{n} area not yet at red may pass its threshold within {span}.",
+                "{n} areas not yet at red may pass their threshold within {span}.",
                 warned,
                 span=t.span(now.calendar, now.horizon),
-            )
-            if now.horizon > 1
-            else t.plural(
-                "{n} area not yet at red has a warning for next month.",
-                "{n} areas not yet at red have a warning for next month.",
-                warned,
             )
         )
     return sentences
@@ -88,13 +84,15 @@ def _trend(now: Situation, t: Translator) -> str:
         course = t("cases fell by {change:.0%} in {span}", **values)
     elif trend.change is None:
         course = t("cases appeared after {span} without any", **values)
+    elif now.partial[-1] and trend.until == now.as_of:
+        course = t("reported cases rose by {change:.0%} in {span}, with more to come", **values)
     else:
         course = t("cases rose by {change:.0%} in {span}", **values)
     if trend.until == now.as_of:
         return capitalised(course) + "."
     return t(
-        "Up to {period}, {course}; later counts are incomplete.",
-        period=t.period(now.calendar, trend.until),
+        "Up to {day}, {course}; later counts are incomplete.",
+        day=now.calendar.last_day(trend.until),
         course=course,
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from arbowatch_reports.bulletin import words
 from arbowatch_reports.bulletin.situation import Comparison, Situation
 from arbowatch_reports.i18n import UNKNOWN, Translator
 
@@ -26,8 +27,7 @@ def key_figures(now: Situation, t: Translator) -> list[KeyFigure]:
 
 
 def _latest(now: Situation, t: Translator) -> KeyFigure:
-    weekly = now.calendar.step == "week"
-    label = t("Cases this week") if weekly else t("Cases this month")
+    label = words.cases_in(now.calendar, now.as_of, t)
     cases = now.against_last_year(now.as_of, now.year_before(now.as_of))
     if cases.now is None:
         return KeyFigure(label, UNKNOWN, t("No reports yet"), "")
@@ -50,12 +50,8 @@ def _season(now: Situation, t: Translator) -> KeyFigure | None:
         return None
     first = max(first, now.periods[0])
     estimated = round(cases.now) != np.nansum(now.reported[:, now.periods.index(first) :])
-    period = t.period(now.calendar, first)
-    note = (
-        t("Estimated, since {period}", period=period)
-        if estimated
-        else t("Since {period}", period=period)
-    )
+    day = t.date(first, "yMMMd")
+    note = t("Estimated, since {day}", day=day) if estimated else t("Since {day}", day=day)
     return KeyFigure(t("Cases this season"), _count(cases, estimated, t), note, _against(cases, t))
 
 
@@ -74,28 +70,33 @@ def _on_alert(now: Situation, t: Translator) -> KeyFigure | None:
         label = t("People at orange or red")
         value, earlier = int(alerted["population"].sum()), int(before["population"].sum())
         note = t.plural(
-            "{share:.0%} of the population, in {n} area",
-            "{share:.0%} of the population, in {n} areas",
+            "{share} of all, in {n} area",
+            "{share} of all, in {n} areas",
             alerted.height,
-            share=value / float(now.alerts["population"].sum()),
+            share=_share(value / float(now.alerts["population"].sum()), t),
         )
+    note = note if alerted.height else ""
     comparison = t("A year ago: {count}", count=t.people(earlier)) if then.height else ""
     return KeyFigure(label, t.people(value), note, comparison)
 
 
 def _forecast(now: Situation, t: Translator) -> KeyFigure | None:
-    day = now.calendar.shift(now.as_of, now.horizon)
-    if (quantiles := now.total_range(day)) is None:
+    if (quantiles := now.total_range(now.ahead)) is None:
         return None
     low, median, high = quantiles
-    then = now.year_before(day)
+    then = now.year_before(now.ahead)
     before = now.reported_between(then, then, np.ones(len(now.reported), bool))
     return KeyFigure(
-        t("Forecast for {period}", period=t.period(now.calendar, day)),
+        words.forecast_for(now.calendar, now.ahead, t),
         t.about(median),
         t("90% range: {low} to {high}", low=t.about(low), high=t.about(high)),
         "" if before is None else t("A year ago: {count}", count=before),
     )
+
+
+def _share(share: float, t: Translator) -> str:
+    """Rounding must not turn some into none or most into all."""
+    return t.percent(share) if share in (0, 1) else t.chance(share)
 
 
 def _count(cases: Comparison, estimated: bool, t: Translator) -> str:

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import polars as pl
-from arbowatch.settings import BulletinSettings
-
 from arbowatch.errors import InputError
+from arbowatch.settings import BulletinSettings
 from arbowatch.week import Week
-from arbowatch_reports import charts, maps
-from arbowatch_reports.bulletin import area_map, curves, tables
+from arbowatch_reports import maps
+from arbowatch_reports.bulletin import area_map, curves, tables, words
+from arbowatch_reports.bulletin.caveats import age
+from arbowatch_reports.bulletin.merging import merged
 from arbowatch_reports.bulletin.publishing import Bulletin, publish
-from arbowatch_reports.bulletin.quality import quality
+from arbowatch_reports.bulletin.quality import sources
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.bulletin.summary import summary_of
 from arbowatch_reports.i18n import Translator, plain, translator
@@ -46,72 +46,36 @@ def render_national(weeks: Sequence[Week], language: str, look: BulletinSettings
 
 
 def _part(weeks: list[Week], t: Translator, look: BulletinSettings) -> dict[str, Any]:
-    now = Situation(weeks[0] if len(weeks) == 1 else _merged(weeks, t))
+    owns = [Situation(week) for week in weeks]
+    now = (
+        owns[0]
+        if len(weeks) == 1
+        else Situation(merged(weeks, t(weeks[0].data.country.title) or t("All watches")))
+    )
     summary = summary_of(now, t, look)
+    watches = [
+        tables.group_row(own, plain(own.week.title)) | {"forecast": own.total_range(now.ahead)}
+        for own in owns
+    ]
+    if len(weeks) > 1:
+        # The title names the country, which the watches may cover only in part.
+        names = t.names([row["name"] for row in watches], most=2)
+        old = [row["name"] for row, own in zip(watches, owns, strict=True) if age(own, t)]
+        stale = [t("Data is out of date for: {names}.", names=t.names(old))] if old else []
+        summary = replace(
+            summary,
+            lead=[*summary.lead, t("This edition covers {names}.", names=names)],
+            caveats=[*stale, *summary.caveats],
+        )
     outline = maps.outline(now.week.data.areas)
     numbered = [place.area for place in summary.places]
-    with charts.chart(7.1, 2.5) as axes:
-        curves.draw(axes, curves.total_curve(now), t, ticks=15, legend_columns=4)
-        curve = charts.svg_uri(axes)
-    watches, notes = [], []
-    for week in weeks:
-        own = Situation(week)
-        ahead = own.total_range(own.calendar.shift(own.as_of, own.horizon))
-        watches.append(tables.group_row(own, plain(week.title)) | {"forecast": ahead})
-        notes.append(quality(own, None, t).sources)
     return {
         "now": now,
         "summary": summary,
         "map": outline and area_map.alert_map(now, outline, numbered, t),
-        "curve": curve,
+        "curve": curves.figure(now, t),
         "watches": tables.worst_first(watches),
+        "forecast_label": words.forecast_for(now.calendar, now.ahead, t),
         "regions": tables.regions(now, t) if len(weeks) == 1 else [],
-        "sources": list(dict.fromkeys(sentence for sources in notes for sentence in sources)),
+        "sources": sources(weeks, t),
     }
-
-
-def _merged(weeks: list[Week], t: Translator) -> Week:
-    """The watches as one week. Its total has no range or forecast: quantiles do not add up."""
-    first = weeks[0]
-    ids = pl.concat(week.data.areas.select("area") for week in weeks).unique()
-    # A state that is watched beside its own municipalities would be counted twice.
-    taken: set[str] = set()
-    for parent_of in first.data.country.parent_area.values():
-        pairs = ids.with_columns(parent=parent_of(pl.col("area")))
-        taken |= set(pairs.filter(pl.col("parent") != pl.col("area"))["parent"])
-    own = []
-    for week in weeks:
-        own.append(sorted(set(week.data.area_ids) - taken))
-        taken |= set(own[-1])
-
-    def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-        parts = [f.filter(pl.col("area").is_in(ids)) for f, ids in zip(frames, own, strict=True)]
-        return pl.concat(parts, how="diagonal_relaxed")
-
-    areas = stacked([week.data.areas for week in weeks]).sort("area")
-    counts = stacked([week.data.cases.select("area", "period_start", "cases") for week in weeks])
-    data = type(first.data).of(
-        counts,
-        country=first.data.country,
-        disease=first.data.disease,
-        step=first.data.calendar.step,
-        as_of=first.data.as_of,
-        areas=areas,
-    )
-    status = stacked([week.status for week in weeks])
-    counted = pl.col("cases").count() > 0
-    total = status.group_by("period_start").agg(
-        cases=pl.when(counted).then(pl.col("cases").sum()),
-        estimate=pl.when(counted).then(pl.coalesce("estimate", "cases").sum().round(3)),
-    )
-    return replace(
-        first,
-        title=t(first.data.country.title) or t("All watches"),
-        data=data,
-        nowcast=stacked([week.nowcast for week in weeks]),
-        status=status,
-        alerts=stacked([week.alerts for week in weeks]),
-        total=pl.concat([first.total.clear(), total], how="diagonal_relaxed"),
-        total_quantiles=first.total_quantiles.clear(),
-        runs={},
-    )

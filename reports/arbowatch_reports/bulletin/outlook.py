@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from arbowatch_reports import palette
-from arbowatch_reports.bulletin import words
-from arbowatch_reports.bulletin.area_map import AreaMap
+from arbowatch_reports.bulletin import skill, words
+from arbowatch_reports.bulletin.area_map import AreaMap, shaded_map
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.i18n import Translator, capitalised, plain
 from arbowatch_reports.maps import Outline
@@ -21,7 +20,7 @@ _STEPS = (0.2, 0.4, 0.6, 0.8)
 class Outlook:
     """One question about a season, as the model with the best record answers it.
 
-    `rows` are the likeliest areas; `records` has a sentence on every model that answered.
+    `rows` are the likeliest areas; `records` has every model that answered, `model` first.
     """
 
     title: str
@@ -30,17 +29,8 @@ class Outlook:
     rows: list[dict[str, Any]]
     map: AreaMap | None
     effects: list[str]
-    records: list[str]
-    skilled: bool
-
-
-@dataclass(frozen=True)
-class Peaks:
-    """When the largest areas would peak, if they have an epidemic."""
-
-    season: int
-    rows: list[dict[str, Any]]
-    records: list[str]
+    model: str
+    records: list[skill.Skill]
 
 
 def key(t: Translator) -> list[tuple[str, str]]:
@@ -68,7 +58,8 @@ def _outlook(
     now: Situation, table: pl.DataFrame, outline: Outline | None, t: Translator
 ) -> Outlook:
     # Without a record to go by, the later name wins: `glmm`, the fuller model, over `glm`.
-    models = sorted(set(table["model"]), key=lambda m: (max(_skill(now, m) or 0, 0), m))[::-1]
+    records = {model: skill.of(now, model, t) for model in set(table["model"])}
+    models = sorted(records, key=lambda model: (records[model].gain, model), reverse=True)
     rows = table.filter(model=models[0]).sort(
         pl.col("probability").round(2),
         "population",
@@ -77,7 +68,10 @@ def _outlook(
         nulls_last=True,
     )
     first = rows.row(0, named=True)
-    title, question = words.event(first["event"], first["season"], t)
+    title, question = words.event(first["event"], t.season(now.calendar, first["season"]), t)
+    if first.get("peak_start") and first.get("peak_end"):
+        months = t.dates(first["peak_start"], first["peak_end"], "yMMM")
+        question += " " + t("Peak months: {months}.", months=months)
     # A season that has passed its line is a fact, and no longer a chance.
     settled = (pl.col("basis") == "observed").fill_null(False) if "basis" in rows else pl.lit(False)
     passed, undecided = rows.filter(settled), rows.filter(~settled)
@@ -85,26 +79,22 @@ def _outlook(
     if passed.height:
         names = t.names(passed["name"].to_list(), most=3)
         findings.insert(0, t("Already past the line: {names}.", names=names))
-    drawn = None
-    if outline is not None and len(outline.shapes) > 1:
-        classes = np.digitize(rows["probability"], _STEPS)
-        fills = {area: palette.SEQUENTIAL[i] for area, i in zip(rows["area"], classes, strict=True)}
-        titles = {
-            area: f"{name}: {t.chance(chance)}"
-            for area, name, chance in rows.select("area", "name", "probability").rows()
-        }
-        already = t("already past the line")
-        titles |= {area: f"{name}: {already}" for area, name in passed["area", "name"].rows()}
-        drawn = AreaMap(outline, fills, titles)
+    if first["event"] == "epidemic_year" and first["threshold"] is not None:
+        question += " " + t("That line is {rate} per 100,000.", rate=first["threshold"])
+    texts = pl.Series([t.chance(chance) for chance in rows["probability"]])
+    shaded = rows.with_columns(
+        value="probability",
+        text=pl.when(settled).then(pl.lit(t("already past the line"))).otherwise(texts),
+    )
     return Outlook(
         title=title,
         question=question,
         findings=findings,
         rows=undecided.head(_LISTED).to_dicts(),
-        map=drawn,
+        map=shaded_map(outline, shaded, _STEPS, palette.SEQUENTIAL),
         effects=_effects(now, models[0], t),
-        records=[_record(now, model, t) for model in models],
-        skilled=(_skill(now, models[0]) or 0) > 0,
+        model=plain(models[0]),
+        records=[records[model] for model in models],
     )
 
 
@@ -113,10 +103,19 @@ def _findings(rows: pl.DataFrame, t: Translator) -> list[str]:
         known = column in rows.columns and rows[column].count()
         return int(rows[column].cast(pl.Boolean).sum()) if known else None
 
-    likely = int((rows["probability"] > 0.5).sum())
-    found = [
-        t("More likely than not in {count} of {total} areas.", count=likely, total=rows.height)
-    ]
+    if (called := count("call")) is not None:
+        found = [
+            t(
+                "The model calls an epidemic in {count} of the {total} areas still under the line.",
+                count=called,
+                total=rows.height,
+            )
+        ]
+    else:
+        likely = int((rows["probability"] > 0.5).sum())
+        found = [
+            t("More likely than not in {count} of {total} areas.", count=likely, total=rows.height)
+        ]
     if alerts := count("alert"):
         found.append(
             t.plural("{n} area has a seasonal alert.", "{n} areas have a seasonal alert.", alerts)
@@ -132,7 +131,10 @@ def _findings(rows: pl.DataFrame, t: Translator) -> list[str]:
     for column in ("climate_basis", "basis"):
         if column in rows.columns:
             counts = rows[column].drop_nulls().cast(pl.String).value_counts().sort(column).rows()
-            found += [words.basis(code, areas, t) for code, areas in counts]
+            found += [
+                words.basis(code, None if areas == rows.height else areas, t)
+                for code, areas in counts
+            ]
     return found
 
 
@@ -156,49 +158,3 @@ def _effects(now: Situation, model: str, t: Translator) -> list[str]:
             effect = t("{change:.0%} fewer cases ({low:.0%} to {high:.0%})", **sizes)
         sentences.append(f"{capitalised(cause)}, {when}: {effect}.")
     return sentences
-
-
-def peaks(now: Situation, t: Translator) -> Peaks | None:
-    """The forecast peak weeks, if a model gave any."""
-    table = now.week.table("peak_weeks")
-    if table is None or table.is_empty():
-        return None
-    season, model = table.sort("season", "model").select("season", "model").row(0)
-    rows = (
-        table.filter(season=season, model=model)
-        .join(now.alerts.select("area", "name", "population"), on="area")
-        .sort("population", "area", descending=[True, False], nulls_last=True)
-    )
-    return Peaks(season, rows.head(_LISTED).to_dicts(), [_record(now, model, t)])
-
-
-def _scored(now: Situation, model: str) -> dict[str, Any] | None:
-    table = now.week.runs[model].prediction.extras.get("skill")
-    if table is None or table.is_empty():
-        return None
-    row = table.row(0, named=True)
-    return row if row["skill"] is not None and np.isfinite(row["skill"]) else None
-
-
-def _skill(now: Situation, model: str) -> float | None:
-    return (_scored(now, model) or {}).get("skill")
-
-
-def _record(now: Situation, model: str, t: Translator) -> str:
-    row, name = _scored(now, model), plain(model)
-    if row is None:
-        return t("Model {model} has no shown skill: it has no record here yet.", model=name)
-    if round(row["skill"], 2) <= 0:
-        return t(
-            "Model {model} has no shown skill: in {count} past forecasts it did no better than "
-            "going by earlier seasons.",
-            model=name,
-            count=row["n"],
-        )
-    return t(
-        "In {count} past forecasts, model {model} had {skill:.0%} less error than going by "
-        "earlier seasons.",
-        model=name,
-        count=row["n"],
-        skill=row["skill"],
-    )

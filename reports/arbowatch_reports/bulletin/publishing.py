@@ -4,11 +4,12 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from arbowatch.settings import BulletinSettings
-from jinja2 import TemplateError, TemplateSyntaxError
+from jinja2 import TemplateSyntaxError
 
 from arbowatch.errors import InputError
+from arbowatch.settings import BulletinSettings
 from arbowatch_reports import pages, pdf
 from arbowatch_reports.i18n import Translator, plain
 
@@ -40,12 +41,12 @@ def page(template: str, t: Translator, look: BulletinSettings, /, **context: Any
     shared = {"name": plain(look.name), "contact": look.contact, "logo": _logo(look.logo)}
     try:
         html = jinja.get_template(template).render({"printed": False} | shared | context)
-    except TemplateError as error:
+    except Exception as error:
         if look.templates is None:
             raise
         located = isinstance(error, TemplateSyntaxError)
         raise InputError(
-            f"a template does not work: {error.message}",
+            f"a template does not work: {error}",
             file=getattr(error, "filename", None) or look.templates,
             place=f"line {getattr(error, 'lineno', '')}" if located else None,
             remedy="Correct it, or remove it to use the built-in one.",
@@ -67,6 +68,11 @@ def publish(
             problem = f"The PDF could not be made ({type(error).__name__}: {error})."
     headline = context["summary"].headline
     return Bulletin(html=html, pdf=printed, pdf_problem=problem, headline=headline, map_png=png)
+
+
+def relative_link(path: str) -> str:
+    """A path as an address that can name no other site and no script."""
+    return quote(path.lstrip("/"))
 
 
 def _logo(file: Path | None) -> str | None:

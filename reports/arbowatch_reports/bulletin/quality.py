@@ -1,11 +1,13 @@
 """What a reader should know of the data and the models, and where the data came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from arbowatch.registry import ENSEMBLE
+from arbowatch.week import Week
+from arbowatch_reports.bulletin.caveats import extraction_day
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.i18n import Translator, plain
 from arbowatch_reports.maps import Outline
@@ -24,20 +26,23 @@ def quality(now: Situation, outline: Outline | None, t: Translator) -> Quality:
     """See `Quality`."""
     week = now.week
     notes = [t.message(note) for note in (*week.notes, *week.data.notes)]
-    extracted = week.extracted
-    if extracted.tzinfo is not None:
-        extracted = extracted.astimezone(ZoneInfo(week.data.country.time_zone))
-    credits = [t(plain(credit)) for credit in week.data.credits]
     return Quality(
         data=list(dict.fromkeys([*_late_reports(now, t), *_gaps(now, outline, t), *notes])),
         models=_models(now, t),
-        sources=[
-            t("Data: {credits}.", credits="; ".join(credit.rstrip(".") for credit in credits))
-            if credits
-            else t("Data: as supplied by the publisher of this bulletin."),
-            t("Extracted on {day}. Counts may still be revised.", day=extracted),
-        ],
+        sources=sources([week], t),
     )
+
+
+def sources(weeks: Sequence[Week], t: Translator) -> list[str]:
+    """Where the data came from, and when the oldest of it was extracted."""
+    credits = {t(plain(credit)).rstrip("."): 0 for week in weeks for credit in week.data.credits}
+    day = min(map(extraction_day, weeks))
+    return [
+        t("Data: {credits}.", credits="; ".join(credits))
+        if credits
+        else t("Data: as supplied by the publisher of this bulletin."),
+        t("Extracted on {day}. Counts may still be revised.", day=day),
+    ]
 
 
 def _late_reports(now: Situation, t: Translator) -> list[str]:
@@ -65,11 +70,14 @@ def _models(now: Situation, t: Translator) -> list[str]:
     runs = sorted(now.week.runs.values(), key=lambda run: run.model)
     ran = [plain(run.model) for run in runs if run.status == "ran" and run.model != ENSEMBLE]
     sentences = [t("Models that ran: {models}.", models=t.names(ran, most=30))] if ran else []
+    said_by: dict[str, list[str]] = {}
     for run in runs:
         reason = t.message(run.reason) if run.reason else ""
         if run.status == "skipped":
             sentences.append(t("Model {model} was skipped.", model=run.model) + f" {reason}")
         elif run.status == "failed":
-            sentences.append(t("Model {model} failed.", model=run.model) + f" {reason}")
-        sentences += [f"{plain(run.model)}: {t.message(note)}" for note in run.prediction.notes]
+            sentences.append(t("Model {model} gave no result.", model=run.model) + f" {reason}")
+        for note in run.prediction.notes:
+            said_by.setdefault(t.message(note), []).append(plain(run.model))
+    sentences += [f"{', '.join(models)}: {note}" for note, models in said_by.items()]
     return sentences or [t("No model ran.")]

@@ -11,14 +11,19 @@ from arbowatch_reports.i18n import Translator
 
 # Around a median of a case or two nearly any range is right, which would flatter the record.
 _ENOUGH_SIZABLE = 30
+_ROWS = 4
 
 
 @dataclass(frozen=True)
 class Record:
-    """Sentences, and the ensemble's scores for each horizon with `coverage` and `gain`."""
+    """Sentences, the ensemble's scores for each horizon, and its latest checked forecasts.
+
+    `examples` are for the largest areas, so that no outcome decides which are shown.
+    """
 
     sentences: list[str]
     horizons: list[dict[str, Any]]
+    examples: list[dict[str, Any]]
 
 
 def record(now: Situation, t: Translator) -> Record:
@@ -29,13 +34,27 @@ def record(now: Situation, t: Translator) -> Record:
         coverage = "coverage_90_sizable" if sizable else "coverage_90"
         sentences = _forecasts(now, summary[0], sizable, t)
         horizons = [
-            row | {"coverage": row[coverage], "count": row["sizable" if sizable else "forecasts"]}
+            row | {"coverage": row[coverage]}
             for row in sorted(_ours(now, "by_horizon"), key=lambda row: row["horizon"])
         ]
     for row in now.week.track_record.get("warnings", pl.DataFrame()).to_dicts():
-        sentences += _warnings(row, t)
+        sentences += _warnings(now, row, t)
     nothing = t("No record yet: forecasts are scored as the counts for their dates come in.")
-    return Record(sentences or [nothing], horizons)
+    return Record(sentences or [nothing], horizons[:_ROWS], _examples(now))
+
+
+def _examples(now: Situation) -> list[dict[str, Any]]:
+    recent = now.week.track_record.get("recent")
+    if recent is None or recent.is_empty():
+        return []
+    return (
+        recent.filter(pl.col("horizon") <= now.horizon)
+        .filter(pl.col("horizon") == pl.col("horizon").max())
+        .join(now.alerts.select("area", "name", "population"), on="area")
+        .sort("population", "median", "area", descending=[True, True, False], nulls_last=True)
+        .head(_ROWS)
+        .to_dicts()
+    )
 
 
 def _ours(now: Situation, name: str) -> list[dict[str, Any]]:
@@ -44,36 +63,36 @@ def _ours(now: Situation, name: str) -> list[dict[str, Any]]:
 
 
 def _forecasts(now: Situation, row: dict[str, Any], sizable: bool, t: Translator) -> list[str]:
-    since = t.period(now.calendar, row["first_origin"])
+    since = now.calendar.last_day(row["first_origin"])
     sentences = [
         t(
-            "Of {count} forecasts of 5 cases or more (first issue: {period}), {share:.0%} had the "
-            "true count inside their 90% range.",
+            "Forecasts of 5 cases or more checked since {day}: {count}. The true count lay inside "
+            "the 90% range in {share:.0%} of them.",
             count=row["sizable"],
-            period=since,
+            day=since,
             share=row["coverage_90_sizable"],
         )
         if sizable
         else t(
-            "Of {count} forecasts (first issue: {period}), {share:.0%} had the true count inside "
-            "their 90% range.",
+            "Forecasts checked since {day}: {count}. The true count lay inside the 90% range in "
+            "{share:.0%} of them.",
             count=row["forecasts"],
-            period=since,
+            day=since,
             share=row["coverage_90"],
         )
     ]
     if (relative := row["relative_wis"]) is not None:
         sentences.append(
-            t("Their error was {share:.0%} smaller than a simple baseline's.", share=1 - relative)
+            t("Our error was {share:.0%} smaller than a simple baseline's.", share=1 - relative)
             if round(relative, 2) < 1
-            else t("They have no shown skill: a simple baseline did as well or better.")
+            else t("The forecasts have no shown skill: a simple baseline did as well or better.")
         )
     if row["corrected"]:
         sentences.append(t("The latest counts in this check are themselves estimates."))
     return sentences
 
 
-def _warnings(row: dict[str, Any], t: Translator) -> list[str]:
+def _warnings(now: Situation, row: dict[str, Any], t: Translator) -> list[str]:
     sentences = []
     if row["onsets"]:
         sentences.append(
@@ -83,6 +102,9 @@ def _warnings(row: dict[str, Any], t: Translator) -> list[str]:
                 onsets=row["onsets"],
             )
         )
+    if row["hits"] and row["lead_time"] is not None:
+        weeks = row["lead_time"] * 52 / now.calendar.per_year
+        sentences.append(t("On average it came {weeks:.1f} weeks ahead.", weeks=weeks))
     if row["warnings"]:
         sentences.append(
             t(

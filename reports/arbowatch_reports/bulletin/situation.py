@@ -57,7 +57,7 @@ class Situation:
     def __init__(self, week: Week) -> None:
         data = week.data
         self.week, self.calendar, self.as_of = week, data.calendar, data.as_of
-        self.periods, self.horizon = data.periods, data.calendar.periods_in(4)
+        self.periods, self.horizon = data.periods, week.warning_periods
         self.alerts, self.whole = _ranked(week.alerts), True
         self._ids = np.array(data.area_ids)
         marked = week.nowcast.filter(method="incomplete", quantile=0.5)
@@ -76,7 +76,7 @@ class Situation:
         part.reported, part.estimated = self.reported[kept], self.estimated[kept]
         part.uncorrected = self.uncorrected[kept]
         part.alerts = self.having(pl.col("area").is_in(list(areas)))
-        for derived in ("partial", "trend"):
+        for derived in ("partial", "trend", "total"):
             vars(part).pop(derived, None)
         return part
 
@@ -110,6 +110,24 @@ class Situation:
             return Trend("unknown", self.as_of, latest.periods)
         return self._trend_until(complete[-1])
 
+    @property
+    def ahead(self) -> date:
+        """The last period that a warning looks at."""
+        return self.calendar.shift(self.as_of, self.horizon)
+
+    @cached_property
+    def total(self) -> pl.DataFrame:
+        """`Week.total`, its estimate the median of the joint draws: medians do not add up."""
+        corrected = pl.Series(self.periods).filter(~self.partial).implode()
+        joint = self.week.total_quantiles.filter(
+            pl.col("period_start").is_in(corrected), quantile=0.5
+        ).select("period_start", joint="value")
+        return (
+            self.week.total.join(joint, on="period_start", how="left", maintain_order="left")
+            .with_columns(estimate=pl.coalesce("joint", "estimate"))
+            .drop("joint")
+        )
+
     def total_range(self, day: date) -> list[float] | None:
         """The total's median and 90% range in one period, where the week has them."""
         rows = self.week.total_quantiles.filter(
@@ -131,8 +149,7 @@ class Situation:
         before = self.reported_between(first_before, self.year_before(self.as_of), present)
         now = np.nansum(self.estimated[:, start:])
         if self.whole and not self.partial[-1]:
-            # Medians do not add up: where the total has an estimate of its own, that one counts.
-            total = self.week.total.filter(pl.col("period_start").is_between(first, self.as_of))
+            total = self.total.filter(pl.col("period_start").is_between(first, self.as_of))
             now = total.select(pl.coalesce("estimate", "cases").sum()).item() or now
         short = first < self.periods[0] or self.partial[start:].any()
         return Comparison(float(now), before, bool(short))

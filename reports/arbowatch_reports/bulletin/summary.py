@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
-from arbowatch.settings import BulletinSettings
 
+from arbowatch.settings import BulletinSettings
 from arbowatch.surveillance.reasons import REASONS
 from arbowatch.week import Week
 from arbowatch_reports.bulletin import headline
+from arbowatch_reports.bulletin.caveats import caveats
 from arbowatch_reports.bulletin.key_figures import KeyFigure, key_figures
 from arbowatch_reports.bulletin.situation import RANKS, Situation
 from arbowatch_reports.i18n import Translator, capitalised, plain, translator
@@ -46,7 +47,7 @@ class LevelCount:
 
 @dataclass(frozen=True)
 class Action:
-    """What to do at a level."""
+    """What to do at a level, or on a ``warning``."""
 
     level: str
     level_name: str
@@ -94,12 +95,11 @@ def summary_of(now: Situation, t: Translator, look: BulletinSettings) -> Summary
     """See `summarise`."""
     week, attention = now.week, now.having("attention")
     changes = headline.changes(now, t)
-    weekly = now.calendar.step == "week"
     simulated = t("Simulated data: not for public health decisions")
     return Summary(
         title=f"{capitalised(t.disease(week.data.disease))} · {plain(week.title)}",
         period=capitalised(t.period(now.calendar, now.as_of)),
-        dates=t.dates(now.as_of, now.calendar.last_day(now.as_of)) if weekly else "",
+        dates=_dates(now, t),
         headline=headline.headline(now, t),
         lead=headline.lead(now, t),
         figures=key_figures(now, t),
@@ -110,8 +110,15 @@ def summary_of(now: Situation, t: Translator, look: BulletinSettings) -> Summary
         changed=bool(changes),
         actions=_actions(now, t, look),
         simulated=simulated if week.data.country.simulated else None,
-        caveats=_caveats(now, t),
+        caveats=caveats(now, t),
     )
+
+
+def _dates(now: Situation, t: Translator) -> str:
+    if now.calendar.step == "week":
+        return t.dates(now.as_of, now.calendar.last_day(now.as_of))
+    # A monthly watch has a bulletin each week, and only this tells them apart.
+    return t("Issue {label}", label=now.week.label)
 
 
 def place(row: dict[str, Any], t: Translator) -> Place:
@@ -134,7 +141,8 @@ def _reason(row: dict[str, Any], t: Translator) -> str:
     estimate, threshold = row["estimate"], row["threshold"]
     if estimate is not None and (threshold is None or round(estimate) != round(threshold)):
         row = row | {"estimate": round(estimate), "threshold": threshold and round(threshold)}
-    if row["warned"] and row["reason_code"] in ("below_threshold", "receptive"):
+    for_forecast = row["reason_code"] in ("below_threshold", "receptive", "was_growing")
+    if row["warned"] and for_forecast and estimate <= threshold:
         # Such an area is listed for its forecast, not for its level.
         return t(
             "Cases (about {estimate}) may soon pass the epidemic threshold ({threshold}), going by "
@@ -187,40 +195,19 @@ def _actions(now: Situation, t: Translator, look: BulletinSettings) -> list[Acti
             "Step up vector control around recent cases, alert health units and check stocks of "
             "fluids and tests."
         ),
+        "warning": t("Review the contingency plan, and bring vector control forward."),
         "yellow": t("Remove breeding sites, inform residents and look actively for cases."),
         "green": t("Keep up routine surveillance and prevention."),
         "no_data": t("Contact the local surveillance team: silence does not mean no cases."),
     }
-    present = set(now.alerts["level"])
-    if now.alerts["warned"].any():
-        present.add("orange")
+    present = set(now.alerts["level"]) | ({"warning"} if now.alerts["warned"].any() else set())
+    chosen: Mapping[Any, str | Mapping[str, str]] = look.actions
     actions = []
-    for level in filter(present.__contains__, RANKS):
-        text: str | Mapping[str, str] = look.actions.get(level, defaults[level])
+    for level in filter(present.__contains__, defaults):
+        text = chosen.get(level, defaults[level])
         if not isinstance(text, str):
-            text = text.get(str(t.locale), text.get(t.language, defaults[level]))
+            text = text.get(t.language, defaults[level])
         if text:
-            warned = level == "orange" and now.alerts["warned"].any()
-            actions.append(
-                Action(level, t("Orange or warning") if warned else t.level(level), text)
-            )
+            name = t("Warning") if level == "warning" else t.level(level)
+            actions.append(Action(level, name, text))
     return actions
-
-
-def _caveats(now: Situation, t: Translator) -> list[str]:
-    caveats = []
-    if silent := now.having(level="no_data").height:
-        caveats.append(
-            t.plural(
-                "{n} area has no recent reports and is missing from the totals.",
-                "{n} areas have no recent reports and are missing from the totals.",
-                silent,
-            )
-        )
-    if now.uncorrected[:, -1].any() and now.partial[-1]:
-        caveats.append(
-            t("The latest counts are incomplete: a dip at the end of a curve is not a fall.")
-        )
-    if now.alerts.height and not now.alerts["p_exceed"].count():
-        caveats.append(t("No warnings could be computed, for lack of a forecast or a threshold."))
-    return caveats

@@ -18,6 +18,10 @@ def areas(now: Situation) -> pl.DataFrame:
     table = now.alerts.with_columns(
         short=pl.col("area").is_in(short.implode()) & (pl.col("estimate") <= pl.col("cases")),
         estimate=pl.when(pl.col("rank") >= 0).then(pl.coalesce("estimate", "cases")),
+        alphabetical=pl.col("name")
+        .str.normalize("NFD")
+        .str.replace_all(r"\p{M}", "")
+        .str.to_lowercase(),
     ).with_columns(rate=1e5 * pl.col("estimate") / pl.col("population"))
     if (forecasts := ensemble(now)) is None:
         table = table.with_columns(forecast=pl.lit(None, pl.Float64))

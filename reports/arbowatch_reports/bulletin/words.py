@@ -1,6 +1,23 @@
-"""Readers' words for the codes in models' tables. A code that is not here prints as it is."""
+"""Readers' words for periods and for models' codes. A code that is not here prints as it is."""
 
+from datetime import date
+
+from arbowatch.periods import Calendar
 from arbowatch_reports.i18n import Translator, plain
+
+
+def cases_in(calendar: Calendar, day: date, t: Translator) -> str:
+    """``Cases in week 6`` or ``Cases in February``."""
+    if calendar.step == "month":
+        return t("Cases in {month}", month=t.date(day, "LLLL"))
+    return t("Cases in week {week}", week=calendar.year_and_number(day)[1])
+
+
+def forecast_for(calendar: Calendar, day: date, t: Translator) -> str:
+    """``Forecast for week 10`` or ``Forecast for March``."""
+    if calendar.step == "month":
+        return t("Forecast for {month}", month=t.date(day, "LLLL"))
+    return t("Forecast for week {week}", week=calendar.year_and_number(day)[1])
 
 
 def factor(code: str, t: Translator) -> str:
@@ -30,35 +47,38 @@ def factor(code: str, t: Translator) -> str:
     return names.get(code, plain(code).replace("_", " "))
 
 
-def event(code: str, season: int, t: Translator) -> tuple[str, str]:
+def event(code: str, season: str, t: Translator) -> tuple[str, str]:
     """An outlook's title, and what its probability is the chance of."""
     if code == "peak_season_total":
         return (
-            t("An unusually heavy peak in season {season}?", season=season),
+            t("Will the peak of the {season} season be unusually heavy?", season=season),
             t("The chance that the peak months bring more cases than the area's threshold."),
         )
     if code == "epidemic_year":
         return (
-            t("Will season {season} be epidemic?", season=season),
+            t("Will the {season} season be epidemic?", season=season),
             t("The chance that the whole season's cases pass the line of an epidemic year."),
         )
     return f"{plain(code).replace('_', ' ')} ({season})", ""
 
 
-def basis(code: str, areas: int, t: Translator) -> str:
-    """What the outlook of that many areas rests on."""
+def basis(code: str, areas: int | None, t: Translator) -> str:
+    """What the outlook of that many areas, or of all, rests on."""
     names = {
         "observed": t("observed weather"),
         "forecast": t("a seasonal weather forecast"),
         "past_years": t("the weather of past years"),
         "weather": t("the weather before the season"),
+        "season_so_far": t("the season's cases so far"),
         "cycle": t("past seasons and recent cases"),
         "base_rate": t("nothing but how often epidemics came before"),
     }
     parts = [names.get(part, plain(part).replace("_", " ")) for part in code.split("+")]
+    if areas is None:
+        return t("Based on: {basis}.", basis=t.names(parts))
     return t.plural(
-        "Based on {basis} in {n} area.",
-        "Based on {basis} in {n} areas.",
+        "In {n} area, based on: {basis}.",
+        "In {n} areas, based on: {basis}.",
         areas,
         basis=t.names(parts),
     )

@@ -3,21 +3,34 @@
   const annex = document.querySelector("#annex");
   const body = annex && annex.querySelector("tbody");
   if (!body) return;
-  const rows = [...body.rows];
+  let rows = [...body.rows];
   const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-  const words = rows.map((row) => {
-    const cells = [...row.cells].filter((cell) => !cell.classList.contains("n"));
-    return fold([row.dataset.id, ...cells.map((cell) => cell.textContent)].join(" "));
-  });
+  const words = new Map(
+    rows.map((row) => {
+      const cells = [...row.cells].filter((cell) => !cell.classList.contains("n"));
+      return [row, fold([row.dataset.id, ...cells.map((cell) => cell.textContent)].join(" "))];
+    }),
+  );
 
   const search = annex.querySelector(".search");
+  const input = search.querySelector("input");
+  const rest = annex.querySelector(".rest");
+  // Laying out thousands of rows at each keystroke would freeze a phone.
+  let most = 150;
+  const show = () => {
+    const wanted = fold(input.value).split(/\s+/);
+    const found = rows.filter((row) => wanted.every((word) => words.get(row).includes(word)));
+    body.replaceChildren(...found.slice(0, most));
+    rest.hidden = found.length <= most;
+    search.querySelector("output").textContent = `${body.rows.length} / ${rows.length}`;
+  };
   search.hidden = false;
-  search.querySelector("input").addEventListener("input", (event) => {
-    const wanted = fold(event.target.value).split(/\s+/);
-    rows.forEach((row, i) => (row.hidden = !wanted.every((word) => words[i].includes(word))));
-    const found = rows.filter((row) => !row.hidden).length;
-    search.querySelector("output").textContent = `${found} / ${rows.length}`;
+  input.addEventListener("input", show);
+  rest.querySelector("button").addEventListener("click", () => {
+    most = Infinity;
+    show();
   });
+  show();
 
   const collator = new Intl.Collator(document.documentElement.lang, { numeric: true });
   const headers = [...annex.querySelectorAll("thead th")];
@@ -39,7 +52,8 @@
       const known = keyed.filter(({ key }) => key !== undefined);
       known.sort((a, b) => order(a.key, b.key) * (descending ? -1 : 1));
       const unknown = keyed.filter(({ key }) => key === undefined);
-      body.replaceChildren(...[...known, ...unknown].map(({ row }) => row));
+      rows = [...known, ...unknown].map(({ row }) => row);
+      show();
     });
   });
 })();
