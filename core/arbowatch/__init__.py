@@ -1,15 +1,20 @@
-"""Arbowatch's public interface: the names below, and `arbowatch.contracts`."""
+"""What a plugin imports. docs/architecture.md names the rest of the public interface."""
 
-from arbowatch.country import Country
-from arbowatch.errors import ArbowatchError, InputError, SourceError, StoreError
-from arbowatch.hooks import hookimpl
-from arbowatch.messages import Message, Skip
-from arbowatch.model import Model, Needs, Options, Prediction, State, Task
-from arbowatch.periods import Calendar
-from arbowatch.reading.layout import Layout
-from arbowatch.snapshot import Snapshot
-from arbowatch.sources import CaseSource, CovariateSource, Download, Request
-from arbowatch.tables import QUANTILE_LEVELS
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from arbowatch.country import Country
+    from arbowatch.errors import ArbowatchError, InputError, SourceError, StoreError
+    from arbowatch.hooks import hookimpl
+    from arbowatch.messages import Message, Skip
+    from arbowatch.model import Model, Needs, Options, Prediction, State, Task
+    from arbowatch.periods import Calendar
+    from arbowatch.reading.layout import Layout
+    from arbowatch.snapshot import Snapshot
+    from arbowatch.sources import CaseSource, CovariateSource, Download, Request
+    from arbowatch.store import Store
+    from arbowatch.tables import QUANTILE_LEVELS
 
 __all__ = [
     "QUANTILE_LEVELS",
@@ -31,7 +36,31 @@ __all__ = [
     "Snapshot",
     "SourceError",
     "State",
+    "Store",
     "StoreError",
     "Task",
     "hookimpl",
 ]
+
+# Imported on first use, so that `arbowatch --help` does not wait for Polars.
+_HOMES = {
+    "country": ["Country"],
+    "errors": ["ArbowatchError", "InputError", "SourceError", "StoreError"],
+    "hooks": ["hookimpl"],
+    "messages": ["Message", "Skip"],
+    "model": ["Model", "Needs", "Options", "Prediction", "State", "Task"],
+    "periods": ["Calendar"],
+    "reading.layout": ["Layout"],
+    "snapshot": ["Snapshot"],
+    "sources": ["CaseSource", "CovariateSource", "Download", "Request"],
+    "store": ["Store"],
+    "tables": ["QUANTILE_LEVELS"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"arbowatch.{module}"), name)
+        raise AttributeError(f"module 'arbowatch' has no attribute {name!r}")

@@ -22,6 +22,8 @@ class Country:
         epidemic_year_incidence: Cases per 100,000 in a season that make it epidemic.
         normalise_area: Turns a text column of area codes as files spell them into our ids.
         parent_area: Turns a column of ids into those of a coarser level, by the level's name.
+        region_names: Parts of the country, by the start of their areas' ids. A watch whose areas
+            all lie in one is named after it.
         layouts: File layouts to recognise, besides the ones that core knows.
         sources: Live sources of cases; the first is the default.
         alerts: Defaults for the keys of ``[alerts]`` in ``arbowatch.toml``.
@@ -38,6 +40,7 @@ class Country:
     epidemic_year_incidence: float = 100.0
     normalise_area: Callable[[pl.Expr], pl.Expr] | None = None
     parent_area: Mapping[str, Callable[[pl.Expr], pl.Expr]] = field(default_factory=dict)
+    region_names: Mapping[str, str] = field(default_factory=dict)
     layouts: tuple[Layout, ...] = ()
     sources: tuple[CaseSource, ...] = ()
     alerts: Mapping[str, Any] = field(default_factory=dict)

@@ -28,6 +28,10 @@ class InputError(ArbowatchError):
     exit_code = 2
 
 
+class NegativeCountError(InputError):
+    """A count is below zero."""
+
+
 class SourceError(ArbowatchError):
     """An outside service gave no usable answer; a later try may succeed."""
 

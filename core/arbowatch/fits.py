@@ -41,10 +41,12 @@ class Fits:
 
     def state(self, model: Model, task: Task) -> State:
         """The state to predict from."""
+        if members := model.members():
+            return {member.name: self.state(member, task) for member in members}
         if model.refit is None:
             return {}
-        data = task.data
-        fit = self._latest(model.name, data.as_of)
+        data, name = task.data, _name(model)
+        fit = self._latest(name, data.as_of)
         if fit is not None and not _still_applies(fit, model, task):
             fit = None
         if fit is not None and not _is_due(fit, model.refit, data):
@@ -55,12 +57,12 @@ class Fits:
             "settled": _settled_total(data, data.as_of),
         }
         state = model.fit(task, fit.state if fit else None)
-        self._memory[model.name] = _Fit(data.as_of, about, state)
+        self._memory[name] = _Fit(data.as_of, about, state)
         if self._shelf is not None:
             # Predict from what was stored, so that this run and the next agree to the last digit.
-            self._shelf.sub(model.name).write(str(data.as_of), {**state, "_about": about})
-            self._memory[model.name] = self._read(self._shelf, model.name, data.as_of)
-        return self._memory[model.name].state
+            self._shelf.sub(name).write(str(data.as_of), {**state, "_about": about})
+            self._memory[name] = self._read(self._shelf, name, data.as_of)
+        return self._memory[name].state
 
     def _latest(self, name: str, as_of: date) -> _Fit | None:
         if self._shelf is None:
@@ -77,6 +79,13 @@ class Fits:
     def _read(shelf: Shelf, name: str, as_of: date) -> _Fit:
         state = shelf.sub(name).read(str(as_of))
         return _Fit(as_of, state.pop("_about"), state)
+
+
+def _name(model: Model) -> str:
+    """Fits with other options than the defaults are kept apart, so that they evict no other."""
+    options = model.options.model_dump_json(exclude_defaults=True)
+    suffix = hashlib.sha256(options.encode()).hexdigest()[:8]
+    return model.name if options == "{}" else f"{model.name}-{suffix}"
 
 
 def _still_applies(fit: _Fit, model: Model, task: Task) -> bool:

@@ -53,11 +53,13 @@ class Task:
             widens forecasts for that correction's uncertainty afterwards.
         horizon: The number of periods to forecast.
         nowcast: The quantiles of the corrected counts, for a model that wants them.
+        forecasts_only: Whether the other outputs may be left out, as in a backtest.
     """
 
     data: Snapshot
     horizon: int = 4
     nowcast: pl.DataFrame | None = None
+    forecasts_only: bool = False
 
     @property
     def targets(self) -> list[date]:
@@ -122,6 +124,10 @@ class Model(ABC):
     def weight(self, horizon: int, step: Step) -> float:
         """`prior_weight` at one horizon; override it where skill depends on the horizon."""
         return self.prior_weight
+
+    def members(self) -> tuple["Model", ...]:
+        """Models whose fits this one shares. Its state is then theirs by name, with no `fit`."""
+        return ()
 
     def fit(self, task: Task, previous: State | None) -> State:
         """Learn from `task.data`. `previous` is the last fit, for work that can be kept."""

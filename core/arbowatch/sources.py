@@ -64,10 +64,16 @@ class Download:
 
 
 class Source(ABC):
-    """A service that we download from. `credit` is printed in the bulletin."""
+    """A service that we download from.
+
+    Attributes:
+        credit: Printed in the bulletin.
+        remote: Whether its last download is kept, for `Request.previous` and for an outage.
+    """
 
     name: str
     credit: str
+    remote: bool = True
 
     @abstractmethod
     def fetch(self, request: Request) -> Download:

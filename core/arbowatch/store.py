@@ -66,6 +66,10 @@ class Store:
         """A watch's fitted models."""
         return Shelf(self, self.root / "watches" / watch / "fits")
 
+    def downloads(self, watch: str) -> "Shelf":
+        """The newest download from each of a watch's sources."""
+        return Shelf(self, self.root / "watches" / watch / "downloads")
+
     def cache(self, watch: str, source: str) -> Path:
         """A source's own folder for a download in progress. It can be deleted at any time."""
         return self.root / "cache" / watch / slug(source)

@@ -20,6 +20,12 @@ class ModelRun:
     reason: Message | None = None
     prediction: Prediction = field(default_factory=Prediction)
 
+    def left_out(self) -> list[Message]:
+        """Why the model gave nothing, if it did not."""
+        if self.reason is None:
+            return []
+        return [Message("{model}: {reason}", model=self.model, reason=str(self.reason))]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Week:
@@ -49,6 +55,8 @@ class Week:
         runs: Every model and the ensemble, by name.
         track_record: Scores of earlier runs' forecasts and warnings, as tables by name.
         warning_probability: The `p_exceed` from which an area gets a warning.
+        warning_periods: How many periods ahead `p_exceed` looks.
+        fallback: Whether the source was down, so that the counts are an earlier download.
         notes: Findings on data quality.
     """
 
@@ -66,6 +74,8 @@ class Week:
     runs: dict[str, ModelRun]
     track_record: dict[str, pl.DataFrame]
     warning_probability: float
+    warning_periods: int = 4
+    fallback: bool = False
     notes: tuple[Message, ...] = ()
 
     def table(self, output: str) -> pl.DataFrame | None:

@@ -18,6 +18,7 @@ class Simulation(CaseSource):
 
     name = "simulation"
     credit = "Arbowatch (simulated data)"
+    remote = False
 
     def fetch(self, request: Request) -> Download:
         options = SimulationOptions(**request.options)

@@ -1,0 +1,92 @@
+"""The steps on a snapshot in hand, for a notebook or a one-step command."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from arbowatch.configuration import Setup
+from arbowatch.files import slug
+from arbowatch.modelling import make_task, run_model
+from arbowatch.pipeline import checks, intake
+from arbowatch.pipeline.records import Record
+from arbowatch.pipeline.steps import Steps, combined, stacked
+from arbowatch.registry import ENSEMBLE, installed
+from arbowatch.settings import Settings, Watch
+from arbowatch.snapshot import Snapshot
+from arbowatch.sources import Progress, no_progress
+from arbowatch.store import Store
+from arbowatch.surveillance.nowcast import nowcast
+from arbowatch.week import ModelRun, Week
+
+
+def compute_week(
+    data: Snapshot,
+    models: Sequence[str] | None = None,
+    *,
+    settings: Settings | None = None,
+    store: Store | None = None,
+) -> Week:
+    """Run every step of the week on `data`, by default with every weekly model.
+
+    With a `store`, fits are kept, and the weeks run on it before give the track record.
+    """
+    setup = _setup(data, settings, models)
+    label = setup.weeks.label(intake.week_of(data.as_of, setup.weeks, data.calendar))
+    with tempfile.TemporaryDirectory() as folder:
+        record = Record(store or Store(Path(folder)), setup.watch.id, label)
+        findings = [checks.gaps(data), checks.unknown_areas(data)]
+        intake.keep(record, setup, data, datetime.now(UTC), findings)
+        steps = Steps(setup, record)
+        steps.nowcast()
+        steps.thresholds()
+        steps.transmission()
+        for name in setup.models:
+            steps.model(name)
+        steps.track_record()
+        steps.ensemble()
+        steps.alerts()
+        return replace(record.week(), data=data)
+
+
+def forecast(
+    data: Snapshot,
+    model: str = ENSEMBLE,
+    horizon: int | None = None,
+    *,
+    settings: Settings | None = None,
+    progress: Progress = no_progress,
+) -> ModelRun:
+    """Fit and run one model, or the ensemble of all that carry weight within `horizon`."""
+    setup = _setup(data, settings, None)
+    horizon = horizon or setup.horizon(data.calendar)
+    task = make_task(data, horizon, nowcast(data, setup.settings.nowcast))
+    if model.lower() != ENSEMBLE:
+        return run_model(setup.model(model), task)
+    members = {
+        member.name: member
+        for member in map(setup.model, installed().models)
+        if "forecasts" in member.gives
+        and any(member.weight(h + 1, data.calendar.step) > 0 for h in range(horizon))
+    }
+    runs: list[ModelRun] = []
+    for name, member in members.items():
+        progress(name, len(runs), len(members))
+        runs.append(run_model(member, task))
+    run = combined(task, stacked(runs), members)
+    extras, notes = {}, list(run.prediction.notes)
+    for other in runs:
+        extras |= {k: v for k, v in other.prediction.extras.items() if k.startswith("season_")}
+        notes += other.left_out()
+    extras |= run.prediction.extras
+    return replace(run, prediction=replace(run.prediction, extras=extras, notes=tuple(notes)))
+
+
+def _setup(data: Snapshot, settings: Settings | None, models: Sequence[str] | None) -> Setup:
+    watch = Watch(
+        id=slug(f"{data.country.name} {data.disease}"),
+        disease=data.disease,
+        models=None if models is None else tuple(models),
+    )
+    return Setup(settings or Settings(), watch, data.country)

@@ -1,0 +1,123 @@
+"""The first step of a week: decides its period, checks its inputs and keeps them."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+
+from arbowatch.configuration import Setup
+from arbowatch.errors import InputError
+from arbowatch.periods import Calendar
+from arbowatch.pipeline import checks, history
+from arbowatch.pipeline.gathering import Counts, Gatherer
+from arbowatch.pipeline.records import Record
+from arbowatch.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Intake:
+    """A week's snapshot, what the checks found in it, and how its files were read."""
+
+    data: Snapshot
+    findings: list[checks.Finding]
+    account: list[str]
+
+
+def take_in(
+    gatherer: Gatherer, record: Record, *, counts: Counts | None = None, strict: bool = False
+) -> Intake:
+    """Gather a week's inputs, and store them only once all of them are known to be good.
+
+    Counts that stop short of the week give a bulletin on their last period, which says so. With
+    `strict`, or beyond ``max_lag_weeks``, that is an error.
+    """
+    setup = gatherer.setup
+    week = setup.weeks.parse(record.label)
+    counts = counts or gatherer.counts(setup.weeks.last_day(week))
+    calendar = setup.country.calendar(counts.step)
+    wanted, last = period_of(week, setup.weeks, calendar), counts.span()[1]
+    allowed = 0 if strict else setup.settings.operations.max_lag_weeks
+    if calendar.between(last, wanted) > (allowed and calendar.periods_in(allowed)):
+        raise counts.outside(calendar, wanted)
+    data = gatherer.snapshot(counts, min(wanted, last))
+
+    # Later downloads are more complete, so only one made in its own time teaches delays.
+    is_newest = week >= newest_week(setup, counts)
+    is_vintage = is_newest and last >= wanted and (not counts.fetched or counts.fetched.is_new)
+    if is_newest and data.vintages is None:
+        data = replace(data, vintages=history.stored_vintages(record, data))
+    findings = [
+        checks.staleness(data, wanted),
+        checks.gaps(data),
+        checks.unknown_areas(data),
+        checks.Finding("no_negative_counts", None, {"counts": data.cases["cases"].count()}),
+    ]
+    for fetched in gatherer.fetched:
+        fetched.keep(record.store, record.watch)
+    facts = {
+        "is_newest": is_newest,
+        "is_vintage": is_vintage,
+        "fallback": bool(counts.fetched and counts.fetched.is_fallback),
+    }
+    keep(record, setup, data, counts.extracted, findings, **facts)
+    return Intake(data, findings, list(counts.account))
+
+
+def keep(
+    record: Record,
+    setup: Setup,
+    data: Snapshot,
+    extracted: datetime,
+    findings: list[checks.Finding],
+    **facts: bool,
+) -> None:
+    """Store a snapshot as the inputs of a week."""
+    record.write_snapshot(
+        data,
+        title=setup.watch.title or title_of(data),
+        extracted=extracted,
+        findings=[finding.note.to_json() for finding in findings if finding.note],
+        recent_counts=history.recent_counts(data),
+        **facts,
+    )
+
+
+def period_of(week: date, weeks: Calendar, calendar: Calendar) -> date:
+    """The last period of `calendar` that is over by the end of `week`."""
+    return calendar.shift(weeks.last_day(week) + timedelta(1), -1)
+
+
+def week_of(period: date, weeks: Calendar, calendar: Calendar) -> date:
+    """The week in which the period that holds `period` ends."""
+    return weeks.floor(calendar.last_day(period))
+
+
+def newest_week(setup: Setup, counts: Counts | None) -> date:
+    """The last week that is over and, for a file, that its counts reach."""
+    finished = setup.weeks.shift(setup.today(), -1)
+    if counts is None or counts.fetched is not None:
+        return finished
+    return min(
+        finished, week_of(counts.span()[1], setup.weeks, setup.country.calendar(counts.step))
+    )
+
+
+def refuse_future(setup: Setup, week: date) -> None:
+    """Raise unless `week` has begun."""
+    if week > setup.today():
+        raise InputError(
+            f"{setup.weeks.label(week)} is outside the data, because it has not begun",
+            remedy=f"Choose {setup.weeks.label(newest_week(setup, None))} or an earlier week.",
+        )
+
+
+def region_of(names: dict[str, str], area_ids: list[str]) -> str | None:
+    """The smallest of a country's `region_names` that holds all the areas."""
+    first, last = min(area_ids), max(area_ids)
+    holding = [start for start in names if first.startswith(start) and last.startswith(start)]
+    return names[max(holding, key=len)] if holding else None
+
+
+def title_of(data: Snapshot) -> str:
+    """What readers call the place of a watch that has no title."""
+    if data.areas.height == 1:
+        return data.areas.row(0, named=True).get("name") or data.area_ids[0]
+    return region_of(dict(data.country.region_names), data.area_ids) or data.country.title

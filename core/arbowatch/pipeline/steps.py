@@ -1,0 +1,181 @@
+"""The steps from a stored snapshot to the alerts. Each reads the store and writes to it."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+from arbowatch import tables
+from arbowatch.configuration import Setup
+from arbowatch.errors import StoreError
+from arbowatch.evaluation import ensemble, track_record
+from arbowatch.fits import Fits
+from arbowatch.messages import Message, Skip
+from arbowatch.model import Model, Task
+from arbowatch.modelling import checked, failure, make_task, run_model
+from arbowatch.pipeline.records import Record
+from arbowatch.registry import ENSEMBLE
+from arbowatch.snapshot import Snapshot
+from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals
+from arbowatch.week import ModelRun
+
+log = logging.getLogger(__name__)
+_DIGEST = "digest"
+
+
+@dataclass
+class Steps:
+    """One week of one watch, whose snapshot is in the store."""
+
+    setup: Setup
+    record: Record
+
+    @cached_property
+    def stamp(self) -> str:
+        """That of the snapshot which these steps work on."""
+        return str(self.record.about()["stamp"])
+
+    @cached_property
+    def data(self) -> Snapshot:
+        """The snapshot, without daily weather."""
+        return self.record.snapshot(self.stamp, self.setup.country)
+
+    @cached_property
+    def task(self) -> Task:
+        """What each model is asked."""
+        data = self.record.snapshot(self.stamp, self.setup.country, weather=True)
+        return make_task(data, self.setup.horizon(data.calendar), self._table("nowcast"))
+
+    def nowcast(self) -> pl.DataFrame:
+        """Correct the latest counts for late reports."""
+        table = nowcast.nowcast(self.data, self.setup.settings.nowcast)
+        self.record.write("nowcast", self.stamp, {"nowcast": table})
+        return table
+
+    def thresholds(self) -> pl.DataFrame:
+        """Each area's thresholds and endemic channel."""
+        table = thresholds.thresholds(self.data, self.setup.rules, self._horizon)
+        self.record.write("thresholds", self.stamp, {"thresholds": table})
+        return table
+
+    def transmission(self) -> pl.DataFrame:
+        """Rt and the level of each area and period."""
+        corrected, lines = self._table("nowcast"), self._table("thresholds")
+        table = status.status(self.data, corrected, lines, self.setup.rules)
+        self.record.write("transmission", self.stamp, {"status": table})
+        return table
+
+    def model(self, name: str) -> ModelRun:
+        """Run one model in this process, from its stored fit if that is current."""
+        fits = Fits(self.record.store.fits(self.record.watch))
+        run = run_model(self.setup.models[name], self.task, fits)
+        self.record.write_run(self.stamp, run)
+        return run
+
+    def track_record(self) -> dict[str, pl.DataFrame]:
+        """Score the forecasts and warnings of earlier weeks against today's counts."""
+        damaged: list[str] = []
+        weeks = list(islice(self.record.earlier(), track_record.WEEKS + 5))
+        scores = track_record.score(
+            self._earlier(reversed(weeks), damaged),
+            self.data,
+            self.setup.models,
+            nowcast=self._table("nowcast"),
+            status=self._table("transmission", "status"),
+        )
+        note = Message(
+            "The track record leaves out weeks whose files are damaged: {weeks}.",
+            weeks=", ".join(damaged),
+        )
+        notes = [note.to_json()] if damaged else []
+        self.record.write("track_record", self.stamp, {**scores, "notes": notes})
+        return scores
+
+    def ensemble(self) -> ModelRun:
+        """Combine the models that ran."""
+        task = make_task(self.data, self._horizon, self._table("nowcast"))
+        past = self._table("track_record", "record")
+        run = combined(task, self._forecasts(*self.setup.models), self.setup.models, past)
+        self.record.write_run(self.stamp, run)
+        return run
+
+    def alerts(self) -> pl.DataFrame:
+        """Decide who must act, and keep what later weeks will score."""
+        data, rules, corrected = self.data, self.setup.rules, self._table("nowcast")
+        forecasts = self.record.run(self.stamp, ENSEMBLE).prediction.forecasts
+        previous = next(self._earlier(islice(self.record.earlier(), 5), [], ["warnings"]), {})
+        table = alerts.alerts(
+            data,
+            self._table("transmission", "status"),
+            self._table("thresholds"),
+            forecasts,
+            rules,
+            previous.get("warnings"),
+        )
+        everything = self._forecasts(*self.setup.models, ENSEMBLE)
+        digest = track_record.digest(everything, table, data, self.setup.models)
+        self.record.write(_DIGEST, self.stamp, {**digest, "as_of": data.as_of.isoformat()})
+        contents = {
+            "alerts": table,
+            "total": totals.total_curve(data, corrected, rules, self._horizon),
+            "total_quantiles": totals.total_quantiles(data, corrected, forecasts),
+            "models": list(self.setup.models),
+            "warning_probability": rules.warning_probability,
+            "warning_periods": self.setup.warning_periods(data.calendar),
+        }
+        self.record.write("alerts", self.stamp, contents)
+        return table
+
+    @property
+    def _horizon(self) -> int:
+        return self.setup.horizon(self.data.calendar)
+
+    def _table(self, step: str, name: str | None = None) -> pl.DataFrame:
+        name = name or step
+        return self.record.read(step, self.stamp, only=[name])[name]
+
+    def _forecasts(self, *models: str) -> pl.DataFrame:
+        return stacked([self.record.run(self.stamp, name, ["forecasts"]) for name in models])
+
+    def _earlier(
+        self, weeks: Iterator[Record], damaged: list[str], only: list[str] | None = None
+    ) -> Iterator[dict[str, Any]]:
+        """The digests of those `weeks` that were about an earlier period."""
+        for week in weeks:
+            try:
+                if week.shelf.has(_DIGEST):
+                    digest = week.shelf.read(_DIGEST, only)
+                    if date.fromisoformat(digest.pop("as_of")) < self.data.as_of:
+                        yield digest
+            except StoreError as error:
+                log.warning("%s", error)
+                damaged.append(week.label)
+
+
+def stacked(runs: list[ModelRun]) -> pl.DataFrame:
+    """The declared columns of all the runs' forecasts."""
+    nothing = tables.empty(tables.Forecasts)
+    given = (run.prediction.forecasts for run in runs)
+    return pl.concat([nothing, *(t.select(nothing.columns) for t in given if t is not None)])
+
+
+def combined(
+    task: Task,
+    forecasts: pl.DataFrame,
+    models: Mapping[str, Model],
+    past: pl.DataFrame | None = None,
+) -> ModelRun:
+    """The ensemble's run. Like any model, it can fail without holding back the bulletin."""
+    try:
+        prediction = checked(ENSEMBLE, ensemble.combine(task, forecasts, models, past), task)
+    except Skip as skip:
+        return ModelRun(model=ENSEMBLE, status="skipped", reason=skip.reason)
+    except Exception as error:
+        log.exception("The ensemble failed")
+        return failure(ENSEMBLE, error)
+    return ModelRun(model=ENSEMBLE, status="ran", prediction=prediction)
