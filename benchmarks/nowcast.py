@@ -9,13 +9,19 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Calendar, Snapshot
+from arbowatch.surveillance.alerts import alerts
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
+from arbowatch.surveillance.rt import estimate_rt
+from arbowatch.surveillance.rules import AlertRules
+from arbowatch.surveillance.status import status
+from arbowatch.surveillance.thresholds import thresholds
 from common import peak_gb, reference, timed, verdict
 
 KEY = ["area", "period_start"]
 WEEKS = Calendar()
 # Espírito Santo reports through a system of its own, and its feed was frozen for months.
 FROZEN = "32"
+FIRST_SCORED = date(2024, 6, 1)
 SCORED = {"low": 0.025, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.975}
 
 
@@ -93,12 +99,16 @@ def describe(rows: pl.DataFrame) -> str:
     )
 
 
-def states() -> None:
-    """The downloads of June to December 2024, against the counts a year later."""
+def state_downloads() -> list[Snapshot]:
+    """Brazil's states as they stood at each download of 2024."""
     data = Snapshot.of(read("delays/brazil_states_vintages.csv.gz"))
     assert data.vintages is not None
-    days = data.vintages["reported_as_of"].unique().sort()
-    pasts = [data.cut(day) for day in days if day >= date(2024, 6, 1)]
+    return [data.cut(day) for day in data.vintages["reported_as_of"].unique().sort()]
+
+
+def states() -> None:
+    """The downloads of June to December 2024, against the counts a year later."""
+    pasts = [past for past in state_downloads() if past.as_of >= FIRST_SCORED]
     final = read("delays/brazil_states_final.csv.gz")
     every = replay(pasts, final)
     rows = every.filter(pl.col("area") != FROZEN)
@@ -120,6 +130,50 @@ def states() -> None:
     alone = alone.filter(pl.col("area") != FROZEN)
     lifted = alone.filter(pl.col("median") > pl.col("reported"))["reported_as_of"].n_unique()
     print(f"  each download alone: {lifted} of {len(pasts)} lifted, {describe(alone)}")
+
+
+def other_downloads() -> None:
+    """The state downloads as a watch with less to learn from would have them."""
+    pasts, final = state_downloads(), read("delays/brazil_states_final.csv.gz")
+    scored = [past for past in pasts if past.as_of >= FIRST_SCORED]
+    rank = pl.col("reported_as_of").rank("dense", descending=True)
+
+    def keeping(past: Snapshot, rows: pl.Expr) -> Snapshot:
+        assert past.vintages is not None
+        return Snapshot.of(past.vintages.filter(rows))
+
+    trials = {
+        "February to May": [past for past in pasts[1:] if past.as_of < FIRST_SCORED],
+        "only the last 2 downloads": [keeping(past, rank <= 2) for past in scored],
+        "only the last 6 downloads": [keeping(past, rank <= 6) for past in scored],
+        "every other download": [keeping(past, rank % 2 == 1) for past in scored],
+        "each state alone, every fourth download": [
+            keeping(past, pl.col("area") == area) for past in scored[::4] for area in past.area_ids
+        ],
+    }
+    for name, snapshots in trials.items():
+        rows = replay(snapshots, final).filter(pl.col("area") != FROZEN)
+        print(f"States, {name}: {describe(rows)}")
+
+
+def false_falls() -> None:
+    """How often an area is called falling while its final counts give an Rt of 1 or more."""
+    rules, final = AlertRules(), read("delays/brazil_states_final.csv.gz")
+    pasts = state_downloads()
+    for name, settings in (
+        ("as reported", NowcastSettings(method="incomplete", incomplete_periods=0)),
+        ("with delays", NowcastSettings()),
+        ("each download alone", NowcastSettings(method="incomplete")),
+    ):
+        wrong = total = 0
+        for past in pasts:
+            lines = thresholds(past, rules, 4)
+            now = status(past, nowcast(past, settings), lines, rules)
+            falling = alerts(past, now, lines, None, rules)["trend"].to_numpy() == "falling"
+            rt = estimate_rt(past.spread(final, "cases", past.periods)).value[:, -1]
+            growing = (rt >= 1) & (np.array(past.area_ids) != FROZEN)
+            wrong, total = wrong + (falling & growing).sum(), total + growing.sum()
+        print(f"Growing states called falling, {name}: {wrong} of {total}")
 
 
 def rio() -> None:
@@ -203,6 +257,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    for part in states, rio, small_areas, complete_files, cost:
+    for part in states, other_downloads, false_falls, rio, small_areas, complete_files, cost:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -228,6 +228,19 @@ def test_replays_of_a_finished_file_do_not_hide_a_fresh_dip():
     assert totals(values, truth).min() > 0.8
 
 
+def test_weeks_run_late_from_one_download_do_not_teach_that_reports_are_prompt():
+    truth = epidemic(size=1000)
+    rows = downloads(truth)
+    days = rows["reported_as_of"].unique().sort()
+    first = rows.filter(reported_as_of=days[-2])
+    cuts = [
+        first.filter(pl.col("period_start") <= day).with_columns(reported_as_of=day)
+        for day in days[-12:-1]
+    ]
+    values, _ = solve(Snapshot.of(pl.concat([*cuts, rows.filter(reported_as_of=days[-1])])))
+    assert totals(values, truth) == pytest.approx(1, abs=0.08)
+
+
 @pytest.mark.parametrize("periods", [1, 2, 3, 6, 40])
 @pytest.mark.parametrize("size", [0.0, 0.05, 1e6])
 @pytest.mark.parametrize("step", ["week", "month"])
@@ -237,6 +250,20 @@ def test_short_empty_and_huge_series_get_numbers(periods, size, step):
         values, _ = solve(data, 1, method=method)
         assert np.isfinite(values).all()
         assert values[..., MEDIAN].max() <= 10 * size + 2
+
+
+def test_the_state_downloads_meet_their_targets(reference):
+    def read(name):
+        path = reference / "delays" / f"brazil_states_{name}.csv.gz"
+        return pl.read_csv(path, try_parse_dates=True).filter(pl.col("area") != 32)
+
+    rows, final = read("vintages"), read("final").cast({"area": pl.String})
+    data, days = Snapshot.of(rows), rows["reported_as_of"].unique().sort()
+    pasts = [data.cut(day) for day in days if day >= date(2024, 6, 1)]
+    values = np.concatenate([solve(past)[0] for past in pasts])
+    truth = np.concatenate([past.spread(final, "cases", past.periods[-4:]) for past in pasts])
+    assert np.nanmean(np.abs(np.log1p(values[..., MEDIAN]) - np.log1p(truth))) <= 0.22
+    assert 0.92 <= covered(values, truth) <= 0.98
 
 
 def with_estimate(data, estimate, low, high):

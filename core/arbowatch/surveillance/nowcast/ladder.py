@@ -6,18 +6,20 @@ import numpy as np
 
 from arbowatch.surveillance.nowcast.triangle import Triangle
 
+# benchmarks/nowcast_constants.py derives these constants, and those of `smoothing`.
+
 # The weight of a download against the next one. Slow links are rarer, and need a longer memory.
-DECAY_FIRST, DECAY_LAST = 0.7, 0.85
+DECAY_FIRST, DECAY_LAST = 0.7, 0.8
 # Beyond this many cases a count says little more about the delays: reports come in batches.
-BATCH = 200.0
+BATCH = 1000.0
 # An area's own link counts as much as the pooled one once it has seen this many late reports.
-POOLING = 4.0
+POOLING = 10.0
 # The weight of a past error against the next download's.
-ERROR_DECAY = 0.93
+ERROR_DECAY = 0.9
 # An area's own errors count as much as the pooled ones once it has this many.
-AREA_ERRORS = 6.0
+AREA_ERRORS = 3.0
 # The deviation of a log share near zero, until errors have been seen.
-PRIOR_ERROR = 0.45
+PRIOR_ERROR = 0.3
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,8 @@ def _errors(
     # The first download had no links to learn from.
     tested = usable & (np.cumsum(usable, axis=1) > 1)
     prior = (PRIOR_ERROR * np.abs(1 - pooled).clip(max=1) ** 0.7 + 0.01) ** 2
+    # A share that was learnt from n pairs of downloads has an error of its own.
+    prior *= 1 + 1 / usable.any(axis=0).sum()
     variance = prior.copy()
     own, own_weight, ratios = np.zeros(areas), np.zeros(areas), [np.ones(1)]
     for delay in range(delays - 2, -1, -1):

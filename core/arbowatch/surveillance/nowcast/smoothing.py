@@ -8,16 +8,16 @@ from scipy.special import stdtrit
 from arbowatch.quantiles import LEVELS, NORMAL_SCORES
 
 # The parts of a change in log cases, and of an error in the share, that all areas have in common.
-SHARED_COURSE, SHARED_ERROR = 0.45, 0.1
+SHARED_COURSE, SHARED_ERROR = 0.5, 0.1
 # The correlation of the share's errors in neighbouring periods, and of successive growth rates.
-ERROR_MEMORY, GROWTH_MEMORY = 0.6, 0.8
+ERROR_MEMORY, GROWTH_MEMORY = 0.6, 0.7
 # The parts of a one-period change's variance: lasting growth, a step, and a passing blip.
-GROWTH, STEP, BLIP = 0.4, 0.35, 0.25
+CHANGE_PARTS = (0.6, 0.2, 0.2)
 # Backlogs give the errors heavier tails than the normal's.
 TAIL_SCORES: np.ndarray = stdtrit(6, LEVELS) * 0.9
 # The error of a download that lacks its last days, against the newest share's usual error: in one
 # area, and in all at once. The power says how much of it falls on the newest count.
-CUT, CUT_SHARED, CUT_POWER = 0.7, 0.35, 4.0
+CUT, CUT_SHARED, CUT_POWER = 0.5, 0.5, 2.0
 # Beyond this many deviations, such an error is given a wider prior.
 SURPRISE = 2.0
 _ROUNDS = 6
@@ -154,5 +154,6 @@ def _walk(periods: int) -> np.ndarray:
     """The covariance of the course about its mean, for one-period changes of variance 1."""
     sums = np.tri(periods)
     sums -= sums.mean(axis=0)
-    steps = GROWTH * _decaying(GROWTH_MEMORY, periods) + STEP * np.eye(periods)
-    return sums @ steps @ sums.T + BLIP / 2 * np.eye(periods)
+    growth, step, blip = CHANGE_PARTS
+    steps = growth * _decaying(GROWTH_MEMORY, periods) + step * np.eye(periods)
+    return sums @ steps @ sums.T + blip / 2 * np.eye(periods)

@@ -84,7 +84,7 @@ def build(data: Snapshot, counts: np.ndarray, downloads: int, max_delay: int) ->
     for step in range(1, span):
         np.copyto(cube[:, step, 1:], cube[:, step - 1, :-1], where=np.isnan(cube[:, step, 1:]))
     cube, seen = cube[:, -downloads:], seen[:, -downloads:]
-    return Triangle(cube, seen & ~_stalled(cube))
+    return Triangle(cube, seen & ~_stalled(cube) & ~_backfilled(cube))
 
 
 def _lag(download: np.ndarray, delay: np.ndarray, span: int) -> np.ndarray:
@@ -96,6 +96,18 @@ def _lag(download: np.ndarray, delay: np.ndarray, span: int) -> np.ndarray:
     np.minimum.at(newest, download, delay)
     habit = newest[:-1].min()
     return np.minimum(newest[download], habit if habit < span else 0)
+
+
+def _backfilled(cube: np.ndarray) -> np.ndarray:
+    """The first downloads, if they are cuts of one later file: none was revised by the next.
+
+    They would teach that no report is late. Where nothing is ever revised, that is the lesson.
+    """
+    before, after = cube[:, :-1, :-1], cube[:, 1:, 1:]
+    revised = (np.abs(after - before) > 0).any(axis=(0, 2))
+    early = np.arange(cube.shape[1]) < np.argmax(revised)
+    # A handful of cases may well go unrevised.
+    return early & (np.nansum(cube[:, early, 0]) >= _STALL_CASES)
 
 
 def _stalled(cube: np.ndarray) -> np.ndarray:
