@@ -176,9 +176,8 @@ def backtest(
 
     scored, below, issued, weights, gaps, replayed = [], [], [], [], [], []
     for origin in replay(data, models, pooled, origins, horizon, nowcasting):
-        day, given = origin.data.as_of, origin.forecasts
-        packed = [cells.SCHEMA.to_frame(), *(cells.pack(table, day) for table in given.values())]
-        seen = outcomes.observe(pl.concat(packed))
+        day, given = origin.data.as_of, origin.given
+        seen = outcomes.observe(cells.pack(ensemble.stacked(origin.runs.values()), day))
         scored.append(scores.with_baseline(scores.score_cells(seen), baseline))
         below.append(scores.calibration(seen))
         issued.append(origin.warnings(warners, rules))
@@ -201,7 +200,9 @@ def backtest(
     lines = thresholds(data, rules, 0, since=calendar.shift(origins[0], -calendar.per_year))
     levels, warned = status(data, today, lines, rules), pl.concat(issued)
     judged = [
-        outcomes.judge(warned.filter(model=name), levels).with_columns(model=pl.lit(name))
+        outcomes.judge(warned.filter(model=name), levels, rules.warning_weeks).with_columns(
+            model=pl.lit(name)
+        )
         for name in dict.fromkeys(warners or wanted)
     ]
     return Backtest(

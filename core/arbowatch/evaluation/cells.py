@@ -38,6 +38,6 @@ def pack(forecasts: pl.DataFrame, origin: date) -> pl.DataFrame:
     )
 
 
-def values_of(cells: pl.DataFrame) -> np.ndarray:
+def values_of(cells: pl.DataFrame, dtype: type = np.float64) -> np.ndarray:
     """The quantiles as an array of cells × levels."""
-    return cells["values"].to_numpy().astype(np.float64).reshape(-1, len(LEVELS))
+    return cells["values"].to_numpy().astype(dtype, copy=False).reshape(-1, len(LEVELS))

@@ -1,16 +1,22 @@
 """Combines the models that ran into one forecast."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import polars as pl
 
-from arbowatch import quantiles
+from arbowatch import quantiles, tables
 from arbowatch.evaluation import learning
 from arbowatch.messages import Message, Skip
 from arbowatch.model import Model, Prediction, Task
+from arbowatch.modelling import checked, failure
 from arbowatch.periods import Step
 from arbowatch.quantiles import MEDIAN
+from arbowatch.registry import ENSEMBLE
+from arbowatch.week import ModelRun
+
+log = logging.getLogger(__name__)
 
 SHORT_WEEKS = 26
 RECENT_WEEKS = 8
@@ -31,7 +37,7 @@ def combine(
 
     Args:
         forecasts: This origin's rows of the models that ran; any cell may be absent from any.
-        record: The `record` of `track_record.score`. Without it the weights are the priors.
+        record: What `track_record.record` gives. Without it the weights are the priors.
 
     Returns:
         The forecasts, with the extras `weights` (`member, horizon, prior, weight, relative_wis,
@@ -57,8 +63,9 @@ def combine(
     anchor = _anchor(members, priors, is_baseline)
     recent = counts[:, -data.calendar.periods_in(RECENT_WEEKS) :]
     members, wild = _tame(members, anchor, recent, is_baseline)
-    lesson = learning.learn(record, names, priors * ~wild, is_baseline, data)
-    values = lesson.recalibrate(learning.pool(members, lesson.weights))
+    past = None if record is None else learning.Record.of(record, names, data, task.horizon)
+    lesson = learning.learn(past, priors * ~wild, is_baseline, data.calendar.per_year)
+    values = lesson.forecast(np.log1p(members, dtype=np.float32))
 
     short = np.isfinite(counts).sum(axis=1) < data.calendar.periods_in(SHORT_WEEKS)
     zero = ~short & (np.nansum(counts, axis=1) == 0)
@@ -92,6 +99,35 @@ def combine(
         extras={"weights": weights, "fallbacks": fallbacks},
         notes=(*_left_out(weights), *notes),
     )
+
+
+def combined(
+    task: Task,
+    forecasts: pl.DataFrame,
+    models: Mapping[str, Model],
+    record: pl.DataFrame | None = None,
+) -> ModelRun:
+    """`combine` as a run. Like any model, it can fail without holding back the bulletin."""
+    try:
+        prediction = checked(ENSEMBLE, combine(task, forecasts, models, record), task)
+    except Skip as skip:
+        return ModelRun(model=ENSEMBLE, status="skipped", reason=skip.reason)
+    except Exception as error:
+        log.exception("The ensemble failed")
+        return failure(ENSEMBLE, error)
+    return ModelRun(model=ENSEMBLE, status="ran", prediction=prediction)
+
+
+def stacked(runs: Iterable[ModelRun]) -> pl.DataFrame:
+    """The declared columns of all the runs' forecasts."""
+    nothing = tables.empty(tables.Forecasts)
+    given = (run.prediction.forecasts for run in runs)
+    return pl.concat([nothing, *(t.select(nothing.columns) for t in given if t is not None)])
+
+
+def has_say(model: Model, horizon: int, step: Step) -> bool:
+    """Whether the model is a member of an ensemble that looks `horizon` periods ahead."""
+    return "forecasts" in model.gives and any(model.weight(h + 1, step) > 0 for h in range(horizon))
 
 
 def baseline_at(models: Mapping[str, Model], horizon: int, step: Step) -> str | None:

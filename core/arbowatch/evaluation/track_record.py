@@ -19,7 +19,7 @@ from arbowatch.surveillance import correction
 WEEKS = 52
 """How far back the record goes; older digests need not be loaded."""
 
-PANEL_AREAS = 300
+PANEL_AREAS = 400
 SETTLED_SHARE = 0.8
 
 Digest = Mapping[str, pl.DataFrame]
@@ -27,7 +27,6 @@ ISSUED = pl.Schema(
     {
         "area": pl.String(),
         "period_start": pl.Date(),
-        "threshold": pl.Float64(),
         "p_exceed": pl.Float64(),
         "warning": pl.Boolean(),
     }
@@ -55,13 +54,13 @@ class Outcomes:
             .filter(pl.col("observed").is_not_nan())
         )
 
-    def judge(self, issued: pl.DataFrame, status: pl.DataFrame | None) -> pl.DataFrame:
-        """`warning_scores.judge` against these counts and the levels of `status`."""
-        red = np.full(self.observed.shape, np.nan)
-        if status is not None:
-            red = warning_scores.red_periods(status, self.data)
-            red[np.isnan(self.observed)] = np.nan
-        return warning_scores.judge(issued, self.data, self.observed, red)
+    def judge(self, issued: pl.DataFrame, status: pl.DataFrame, weeks: int) -> pl.DataFrame:
+        """`warning_scores.judge` against these counts, and `status`'s thresholds and levels."""
+        data = self.data
+        red = np.where(np.isnan(self.observed), np.nan, warning_scores.red_periods(status, data))
+        margin = self.observed - data.spread(status, "threshold", data.periods)
+        above = np.where(np.isnan(margin), np.nan, margin > 0)
+        return warning_scores.judge(issued, data, above, red, weeks)
 
 
 def digest(
@@ -85,6 +84,23 @@ def digest(
     }
 
 
+def record(
+    earlier: Iterable[Digest], data: Snapshot, nowcast: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """What `ensemble.combine` learns from: the members' cells in the panel, with their outcomes.
+
+    `earlier` is read once, and only its `forecasts`. Of two digests of one period the later counts.
+    """
+    teaching = (pl.col("model") != ENSEMBLE) & (pl.col("origin") >= _first_origin(data))
+    large, panel = len(data.area_ids) > PANEL_AREAS, _panel(data)
+    kept = {}
+    for week in earlier:
+        if not (rows := week["forecasts"]).is_empty():
+            kept[rows["origin"][0]] = rows.filter(pl.col("area").is_in(panel)) if large else rows
+    rows = pl.concat([cells.SCHEMA.to_frame(), *kept.values()])
+    return settled(data, nowcast).observe(rows.filter(teaching))
+
+
 def score(
     earlier: Iterable[Digest],
     data: Snapshot,
@@ -92,14 +108,14 @@ def score(
     *,
     nowcast: pl.DataFrame | None = None,
     status: pl.DataFrame | None = None,
+    warning_weeks: int = warning_scores.LEAD_WEEKS,
 ) -> dict[str, pl.DataFrame]:
     """Score earlier weeks' digests against `data`, whose counts are as reported.
 
     `earlier` is read once, so it may load one week at a time. Of two digests of one period the
-    later counts. `status` gives today's levels; without it no onset is known.
+    later counts. `status` gives today's thresholds and levels; without it no warning is judged.
 
     Returns:
-        record: What `ensemble.combine` learns from. It need not be stored.
         summary: `scores.summarise` by model, with `baseline`, the `first_origin`, `last_origin`
             and number of `origins`, and how many forecasts were scored on `corrected` counts.
         by_horizon, by_origin: `scores.summarise` by model and that column.
@@ -107,18 +123,19 @@ def score(
             the latest period that could be scored.
         warnings: One row of `warning_scores.summarise`, or none.
     """
+    earlier = list(earlier)
     outcomes = settled(data, nowcast)
     baseline = baseline_at(models, 1, data.calendar.step)
-    first, teaching = _first_origin(data), teaches(data)
-    record, scored, issued = {}, {}, [ISSUED.to_frame()]
+    first = _first_origin(data)
+    scored, issued = {}, [ISSUED.to_frame()]
     empty = outcomes.observe(cells.SCHEMA.to_frame())
     for week in earlier:
-        issued.append(week["warnings"].filter(pl.col("period_start") >= first))
+        issued.append(
+            week["warnings"].filter(pl.col("period_start") >= first).select(ISSUED.names())
+        )
         seen = outcomes.observe(week["forecasts"].filter(pl.col("origin") >= first))
         if not seen.is_empty():
-            origin = seen["origin"][0]
-            record[origin] = seen.filter(teaching)
-            scored[origin] = scores.with_baseline(scores.score_cells(seen), baseline)
+            scored[seen["origin"][0]] = scores.with_baseline(scores.score_cells(seen), baseline)
     nothing = scores.with_baseline(scores.score_cells(empty), baseline)
     rows = pl.concat([nothing, *scored.values()])
     span = rows.group_by("model").agg(
@@ -130,16 +147,18 @@ def score(
     )
     ours = rows.filter(pl.col("model") == ENSEMBLE)
     warned = pl.concat(issued).unique(["area", "period_start"], keep="last", maintain_order=True)
-    judged = outcomes.judge(warned, status).with_columns(model=pl.lit(ENSEMBLE))
+    judged = warning_scores.NOTHING
+    if status is not None:
+        judged = outcomes.judge(warned, status, warning_weeks)
     return {
-        "record": pl.concat([empty, *record.values()]),
+        "record": record(earlier, data, nowcast),
         "summary": scores.summarise(rows).join(span, on="model", maintain_order="left"),
         "by_horizon": scores.summarise(rows, ["horizon"]),
         "by_origin": scores.summarise(rows, ["origin"]),
         "recent": ours.filter(pl.col("period_start") == pl.col("period_start").max())
         .select("area", "period_start", "horizon", "observed", "median", "coverage_90")
         .sort("area", "horizon"),
-        "warnings": warning_scores.summarise(judged),
+        "warnings": warning_scores.summarise(judged.with_columns(model=pl.lit(ENSEMBLE))),
     }
 
 
@@ -157,15 +176,6 @@ def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> Outcomes:
     waiting = np.nansum(reported, axis=0) < SETTLED_SHARE * np.nansum(observed, axis=0)
     observed[correction.incomplete(data, nowcast) | waiting] = np.nan
     return Outcomes(data, observed, np.abs(observed - reported) > 0)
-
-
-def teaches(data: Snapshot) -> pl.Expr:
-    """Selects the cells that the ensemble learns from at `data.as_of`."""
-    return (
-        (pl.col("model") != ENSEMBLE)
-        & (pl.col("origin") >= _first_origin(data))
-        & pl.col("area").is_in(_panel(data))
-    )
 
 
 def _first_origin(data: Snapshot) -> date:

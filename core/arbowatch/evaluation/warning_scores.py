@@ -10,10 +10,18 @@ from arbowatch.snapshot import Snapshot
 
 QUIET_WEEKS = 8
 LEAD_WEEKS = 4
+NOTHING = pl.DataFrame(
+    schema={"area": pl.String, "period_start": pl.Date}
+    | dict.fromkeys(("p_exceed", "exceeded", "followed", "hit", "lead_time"), pl.Float64)
+)
 
 
 def judge(
-    issued: pl.DataFrame, data: Snapshot, observed: np.ndarray, red: np.ndarray
+    issued: pl.DataFrame,
+    data: Snapshot,
+    above: np.ndarray,
+    red: np.ndarray,
+    warning_weeks: int = LEAD_WEEKS,
 ) -> pl.DataFrame:
     """What became of each area's warning, or lack of one, at each origin.
 
@@ -22,9 +30,10 @@ def judge(
     an epidemic it is no news, and is a false alarm unless red follows within `LEAD_WEEKS`.
 
     Args:
-        issued: `area, period_start, threshold, p_exceed, warning`, as issued in each period.
-        observed: Areas × `data.periods`, NaN where the count is not known yet.
+        issued: `area, period_start, p_exceed, warning`, as issued in each period.
+        above: Areas × `data.periods`: 1 above the threshold, 0 not, NaN where it is not known.
         red: The same shape: 1 for red, 0 for another level, NaN where it is not known.
+        warning_weeks: How far ahead `p_exceed` looked.
 
     Returns:
         One row for each period of an area with something to judge: `area, period_start`;
@@ -33,15 +42,13 @@ def judge(
     """
     lead = data.calendar.periods_in(LEAD_WEEKS)
     quiet = data.calendar.periods_in(QUIET_WEEKS)
-    warning, threshold, p_exceed = (
-        data.spread(issued, column, data.periods) for column in ("warning", "threshold", "p_exceed")
-    )
+    warning, p_exceed = (data.spread(issued, c, data.periods) for c in ("warning", "p_exceed"))
     is_red = red == 1
     calm = ~_window(is_red, 1 - quiet, quiet, False).any(axis=-1)
 
     # Both outcomes wait for the whole window: else recent successes would count before failures.
-    ahead = _window(observed, 1, lead, np.nan).max(axis=-1)
-    known = ~np.isnan(ahead + threshold + p_exceed)
+    exceeded = _window(above, 1, data.calendar.periods_in(warning_weeks), np.nan).max(axis=-1)
+    known = ~np.isnan(exceeded + p_exceed)
     followed = _window(red, 1, lead, np.nan).max(axis=-1)
 
     onset = is_red & _window(calm, -1, 1, False)[..., 0]
@@ -50,7 +57,7 @@ def judge(
     hit = before.any(axis=-1)
     columns = {
         "p_exceed": np.where(known, p_exceed, np.nan),
-        "exceeded": np.where(known, ahead > threshold, np.nan),
+        "exceeded": np.where(known, exceeded, np.nan),
         "followed": np.where((warning == 1) & calm, followed, np.nan),
         "hit": np.where(onset, hit, np.nan),
         "lead_time": np.where(onset & hit, lead - before.argmax(axis=-1), np.nan),
@@ -63,7 +70,8 @@ def summarise(judged: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame:
     """Counts and rates of `judge`'s rows, by model and the columns `by`.
 
     `brier` is the mean of (p_exceed - exceeded)², and `brier_skill` its gain over always giving
-    the frequency of the event.
+    the frequency of the event. `early_hit_rate` counts only hits with two periods' notice or
+    more: red takes two weeks above the threshold, so one week's notice comes easily.
     """
     brier = (pl.col("p_exceed") - pl.col("exceeded")).pow(2).mean()
     variance = pl.col("exceeded").var(ddof=0)
@@ -79,6 +87,7 @@ def summarise(judged: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame:
             false_alarms=(pl.col("followed") == 0).sum().cast(pl.Int64),
             precision=pl.col("followed").mean(),
             lead_time=pl.col("lead_time").mean(),
+            early_hit_rate=(pl.col("hit") * (pl.col("lead_time").fill_null(0) >= 2)).mean(),
         )
         .with_columns(pl.col(pl.Float64).round(6))
         .sort("model", *by)

@@ -29,7 +29,7 @@ class AlertRules(BaseModel):
     persistence: Literal["hold", "infodengue", "none"] = "hold"
 
     warning_weeks: int = Field(4, ge=1, le=13)
-    warning_probability: float = Field(0.5, gt=0, le=1)
+    warning_probability: float = Field(0.6, gt=0, le=1)
 
     @model_validator(mode="after")
     def _fixed_has_incidence(self) -> Self:
