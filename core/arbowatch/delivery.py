@@ -1,7 +1,7 @@
 """Who gets the bulletin, and the settings of mail and exports."""
 
 import re
-from email.utils import formataddr, parseaddr
+from email.utils import formataddr, unquote
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -29,8 +29,10 @@ def address(text: str) -> str:
 
 
 def _mailbox(text: str) -> str:
-    name, bare = parseaddr(text) if "<" in text else ("", text)
-    return formataddr((" ".join(name.split()), address(bare or text)))
+    # Not `parseaddr`: it would take a comma in the name for the end of a first address.
+    named = re.fullmatch(r"([^<>]*)<([^<>]*)>", text.strip())
+    name, bare = named.groups() if named else ("", text)
+    return formataddr((unquote(" ".join(name.split())), address(bare)))
 
 
 def _link_or_address(text: str) -> str:
