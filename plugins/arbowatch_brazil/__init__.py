@@ -2,6 +2,10 @@
 
 from arbowatch import Country, hookimpl
 from arbowatch_brazil import codes
+from arbowatch_brazil.layouts import LAYOUTS
+from arbowatch_brazil.sources import SOURCES
+
+__all__ = ["BRAZIL"]
 
 BRAZIL = Country(
     name="brazil",
@@ -11,7 +15,10 @@ BRAZIL = Country(
     season_start_week=45,
     peak_months=(2, 3, 4),
     normalise_area=codes.normalise,
-    parent_area={"state": codes.state},
+    parent_area={"state": codes.state, "region": codes.region},
+    region_names=codes.STATE_NAMES,
+    layouts=LAYOUTS,
+    sources=SOURCES,
 )
 
 

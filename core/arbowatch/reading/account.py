@@ -44,6 +44,11 @@ class Account:
         if (line := f"{file}: {text}") not in self.remarks:
             self.remarks.append(line)
 
+    @property
+    def lost_cases(self) -> int:
+        """The real cases that the result lacks."""
+        return sum(entry.cases or 0 for entry in self.set_aside if entry.lost)
+
     def lines(self) -> list[str]:
         """The whole account, for a terminal or a log."""
         return [*self.remarks, *map(str, self.set_aside)]

@@ -1,21 +1,20 @@
-"""Reads a watch's files into our tables."""
+"""Reads a watch's files into our tables. See docs/data-formats.md."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from arbowatch import tables
 from arbowatch.country import Country
-from arbowatch.errors import InputError
 from arbowatch.messages import Message
 from arbowatch.periods import Step
+from arbowatch.reading import climate, enso
 from arbowatch.reading.account import Account, SetAside
-from arbowatch.reading.enso import checked, parse_noaa
+from arbowatch.reading.areas import AreasFile, join_areas
+from arbowatch.reading.cases import CasesFile
 from arbowatch.reading.options import ReadOptions
-from arbowatch.snapshot import latest
+from arbowatch.reading.unpack import Blob, unpack
 
 __all__ = [
     "Account",
@@ -33,7 +32,15 @@ __all__ = [
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
-    """A cases file and its areas, as understood."""
+    """A cases file and its areas, as understood.
+
+    Attributes:
+        vintages: Earlier states of the counts, from `reported_as_of` or a line list's dates.
+        areas: The areas that have counts, and the listed ones among them that have none.
+        areas_listed: Whether the user gave areas files.
+        unlisted: The areas that have counts and are in none of those files.
+        notes: What a bulletin's readers should know about the file.
+    """
 
     cases: pl.DataFrame
     vintages: pl.DataFrame | None
@@ -41,6 +48,7 @@ class Inputs:
     areas_listed: bool
     step: Step
     layout: str
+    unlisted: tuple[str, ...] = ()
     set_aside: tuple[SetAside, ...] = ()
     remarks: tuple[str, ...] = ()
     notes: tuple[Message, ...] = ()
@@ -51,25 +59,36 @@ class Inputs:
         return [*self.remarks, *map(str, self.set_aside)]
 
 
-def _table(path: Path, country: Country) -> pl.DataFrame:
-    try:
-        if path.suffix.endswith("parquet"):
-            frame = pl.read_parquet(path)
-        else:
-            text = {"area": pl.String} if "area" in pl.read_csv(path, n_rows=0).columns else {}
-            frame = pl.read_csv(
-                path, schema_overrides=text, try_parse_dates=True, infer_schema_length=None
+def read_inputs(
+    *, cases: Path, areas: Sequence[Path], country: Country, disease: str, options: ReadOptions
+) -> Inputs:
+    """Read a cases file with its areas files."""
+    account = Account()
+    file = CasesFile(
+        Path(cases), [Path(path) for path in areas], country, disease, options, account
+    )
+    counts = file.read()
+    notes = []
+    if account.lost_cases:
+        notes.append(
+            Message(
+                "Cases left out because their date or place could not be used: {cases}.",
+                cases=account.lost_cases,
             )
-    except (OSError, pl.exceptions.PolarsError) as error:
-        raise InputError(f"cannot be read: {error}", file=path, remedy="Check the file.") from None
-    return _normalised(frame, country)
-
-
-def _normalised(frame: pl.DataFrame, country: Country) -> pl.DataFrame:
-    if "area" not in frame.columns:
-        return frame
-    area = pl.col("area").cast(pl.String)
-    return frame.with_columns(area=country.normalise_area(area) if country.normalise_area else area)
+        )
+    return Inputs(
+        cases=counts.cases,
+        vintages=counts.vintages,
+        areas=counts.located.areas,
+        unlisted=tuple(counts.located.unlisted),
+        areas_listed=bool(areas),
+        step=counts.step,
+        layout=file.layout.name,
+        set_aside=tuple(account.set_aside),
+        remarks=tuple(account.remarks),
+        notes=tuple(notes),
+        credit=file.layout.credit,
+    )
 
 
 def read_areas(
@@ -78,99 +97,53 @@ def read_areas(
     options: ReadOptions,
     *,
     wanted: Collection[str] | None = None,
+    account: Account | None = None,
 ) -> pl.DataFrame:
-    """The areas of several files, joined by area."""
-    import geopandas
-    import shapely
-
-    joined = tables.empty(tables.Areas)
-    for path in paths:
-        if path.suffix in (".geojson", ".geoparquet"):
-            read = geopandas.read_file if path.suffix == ".geojson" else geopandas.read_parquet
-            shapes = read(path).to_crs(4326)
-            valid = shapely.make_valid(shapes.geometry.to_numpy(), method="structure")
-            key = next(c for c in ("area", "id", "FIRST_IDDP") if c in shapes.columns)
-            frame = pl.from_pandas(shapes.drop(columns="geometry")).rename({key: "area"})
-            frame = _normalised(frame, country).with_columns(
-                geometry=pl.Series(shapely.to_wkb(valid).tolist(), dtype=pl.Binary),
-                latitude=pl.Series(shapely.get_y(shapely.centroid(valid))),
-                longitude=pl.Series(shapely.get_x(shapely.centroid(valid))),
-            )
-        else:
-            frame = _table(path, country)
-        frame = frame.drop(set(joined.columns) & set(frame.columns) - {"area"})
-        joined = joined.join(frame, on="area", how="full", coalesce=True)
-    return tables.conform(joined, tables.Areas)
-
-
-def read_inputs(
-    *, cases: Path, areas: Sequence[Path], country: Country, disease: str, options: ReadOptions
-) -> Inputs:
-    """Read a cases file with its areas files."""
-    frame, layout, credit = _table(cases, country), "arbowatch", ""
-    if "data_iniSE" in frame.columns:
-        layout, credit = "infodengue", "Infodengue"
-        code = re.search(r"\d{7}", cases.name)
-        frame = frame.select(
-            area=pl.lit(code[0]) if code else pl.col("municipio_geocodigo").cast(pl.String),
-            period_start=country.calendar().start_of_expr(pl.col("SE") // 100, pl.col("SE") % 100),
-            cases=options.column.get("cases", "casos"),
-            population="pop",
-            cases_estimated="casos_est",
-            cases_estimated_low="casos_est_min",
-            cases_estimated_high="casos_est_max",
-            source_rt="Rt",
-            source_p_rt1="p_rt1",
-            source_level=pl.col("nivel").replace_strict([1, 2, 3, 4], tables.LEVELS[:4]),
-            temp_min="tempmin",
-            temp_mean="tempmed",
-            temp_max="tempmax",
-            humidity_mean="umidmed",
-        )
-    try:
-        vintages = None
-        if "reported_as_of" in frame.columns:
-            vintages = tables.conform(frame, tables.Vintages)
-            frame = latest(vintages)
-        frame = tables.conform(frame, tables.Cases)
-    except ValueError as error:
-        raise InputError(str(error), file=cases, remedy="Correct the file.") from None
-    table = frame.select("area").unique().sort("area")
-    if areas:
-        table = table.join(read_areas(areas, country, options), on="area", how="left").sort("area")
-    return Inputs(
-        cases=frame,
-        vintages=vintages,
-        areas=table,
-        areas_listed=bool(areas),
-        step="month" if (frame["period_start"].dt.day() == 1).all() else "week",
-        layout=layout,
-        credit=credit,
-    )
+    """The areas of several files, joined by area. `wanted` ids help to find those of each file."""
+    files = [AreasFile(Path(path), country, options, account or Account()) for path in paths]
+    return join_areas(files, [wanted or ()])
 
 
 def read_climate(
-    path: Path, country: Country, options: ReadOptions, *, areas: pl.DataFrame | None = None
+    path: Path,
+    country: Country,
+    options: ReadOptions,
+    *,
+    areas: pl.DataFrame | None = None,
+    step: Step | None = None,
+    account: Account | None = None,
 ) -> pl.DataFrame:
-    """Weather by `area` and either `date` or `period_start`."""
-    return _table(path, country)
+    """Weather by `area` and either `date` or `period_start`.
+
+    With `areas`, names are matched to them and other areas are set aside. With the `step` of the
+    cases, weather of another step is given by day.
+    """
+    return climate.read_weather(
+        Path(path), country, options, account or Account(), areas, step, ensemble=False
+    )
 
 
 def read_climate_forecast(
-    path: Path, country: Country, options: ReadOptions, *, areas: pl.DataFrame | None = None
+    path: Path,
+    country: Country,
+    options: ReadOptions,
+    *,
+    areas: pl.DataFrame | None = None,
+    account: Account | None = None,
 ) -> pl.DataFrame:
     """A seasonal ensemble: `area, issued, member, date` and weather."""
-    return _table(path, country)
+    return climate.read_weather(
+        Path(path), country, options, account or Account(), areas, None, ensemble=True
+    )
 
 
-def read_enso(path: Path) -> pl.DataFrame:
-    """Monthly `nino34`, `mei` or both."""
-    return parse_enso(path.read_text(), str(path))
+def read_enso(
+    path: Path, options: ReadOptions | None = None, *, account: Account | None = None
+) -> pl.DataFrame:
+    """Monthly `nino34`, `mei` or both, from one of NOAA's files or from a table."""
+    return enso.read_indices(unpack(Path(path)), options or ReadOptions(), account or Account())
 
 
 def parse_enso(text: str, name: str) -> pl.DataFrame:
     """`read_enso` for a text in hand."""
-    noaa = parse_noaa(text, name)
-    if noaa is not None:
-        return noaa
-    return checked(pl.read_csv(text.encode(), try_parse_dates=True), name)
+    return enso.read_indices([Blob.of(text.encode(), name)], ReadOptions(), Account())

@@ -1,21 +1,62 @@
-"""NOAA's monthly indices."""
+"""Monthly ENSO indices, as NOAA publishes them or as a table."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.country import GENERIC
 from arbowatch.errors import InputError
+from arbowatch.reading import climate, shaping
+from arbowatch.reading.account import Account
+from arbowatch.reading.decoding import Decoder
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.timing import DAY, Timing
+from arbowatch.reading.unpack import Blob
+from arbowatch.reading.vocabulary import PLAIN
+from arbowatch.reading.words import key
 
 # ONI's three-month seasons, centred on January to December.
 _SEASONS = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ".split()  # noqa: SIM905
 _YEAR = re.compile(r"(18|19|20)\d\d")
+_INDICES = {"nino34": r"(nin[oa]3 ?4|oni)(anom\w*|index)?", "mei": r"mei(v2)?(index)?"}
 _MISSING_BELOW = -9.0
 _LARGEST_ANOMALY = 9.0
 
 
-def parse_noaa(text: str, name: str) -> pl.DataFrame | None:
+def read_indices(blobs: Sequence[Blob], options: ReadOptions, account: Account) -> pl.DataFrame:
+    """The ENSO table in a file."""
+    name = blobs[0].name
+    if len(blobs) == 1 and blobs[0].kind == "text":
+        text = Decoder(name, options.encoding, account).text(blobs[0])
+        if (noaa := _parse_noaa(unicodedata.normalize("NFKC", text), name)) is not None:
+            return noaa
+    options = options.model_copy(update={"step": "month", "column": {}})
+    rows, time, measures = climate.load_series(blobs, GENERIC, options, account, by_area=False)
+    columns = {}
+    for index, pattern in _INDICES.items():
+        found = [measure for measure in measures if re.fullmatch(pattern, key(measure))]
+        if found:
+            columns[index] = next((measure for measure in found if "anom" in measure), found[0])
+    if not columns:
+        raise rows.table.error(
+            "there is no column called nino34 or mei",
+            "Give one of NOAA's files, or a table with period_start and nino34 or mei.",
+        )
+    timing = Timing(rows, time, GENERIC.calendar(), PLAIN, options)
+    measures, spacing = climate.read_series(rows, timing, list(columns.values()))
+    if spacing != "month":
+        raise rows.table.error("the values are not monthly", "Give one row a month.")
+    rows["#own"] = pl.repeat("the index", rows.frame.height, eager=True)
+    shaping.refuse_repeats(rows, measures, "values")
+    columns = {index: measure for index, measure in columns.items() if measure in measures}
+    return _checked(rows.frame.select(period_start=DAY, **columns), name)
+
+
+def _parse_noaa(text: str, name: str) -> pl.DataFrame | None:
     """One of NOAA's whitespace layouts, or None if the text is in none of them."""
     lines = [(n, line.split()) for n, line in enumerate(text.lstrip("\ufeff").splitlines(), 1)]
     rows = [(n, row) for n, row in lines if row]
@@ -41,10 +82,10 @@ def parse_noaa(text: str, name: str) -> pl.DataFrame | None:
                 remedy="Download the file again.",
             ) from None
     frame = pl.DataFrame({"period_start": list(values), index: list(values.values())})
-    return checked(frame, name)
+    return _checked(frame, name)
 
 
-def checked(frame: pl.DataFrame, name: str) -> pl.DataFrame:
+def _checked(frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """Drop NOAA's markers of missing months, and refuse values that are no anomalies."""
     indices = pl.exclude("period_start")
     frame = frame.with_columns(indices.cast(pl.Float64)).with_columns(

@@ -38,8 +38,9 @@ class Layout:
         level_names: For each of the country's levels, the header of its areas' names.
         area_in: Where a file with no area column names its area: ``"file"``, ``"title"`` or a
             header, each with a pattern whose group is the area. The first that fits is used.
-        weeks: ``"iso"`` if numbered weeks start on Monday; ``"after-iso"`` if, besides, Sunday
-            week n starts on the last day of ISO week n. By default they are the country's.
+        weeks: ``"epi"`` if numbered weeks start on Sunday, ``"iso"`` if on Monday, and
+            ``"after-iso"`` if they do unless marked as Sunday weeks, whose week n starts on the
+            last day of ISO week n. By default they are the country's.
         credit: The source, as the bulletin names it.
     """
 
@@ -55,5 +56,5 @@ class Layout:
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     level_names: Mapping[str, str] = field(default_factory=dict)
     area_in: tuple[tuple[str, str], ...] = ()
-    weeks: Literal["iso", "after-iso"] | None = None
+    weeks: Literal["epi", "iso", "after-iso"] | None = None
     credit: str = ""

@@ -1,0 +1,139 @@
+"""Wide tables, with a column for each period, year or area, turned into long ones."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from arbowatch.reading import dates, limits
+from arbowatch.reading import vocabulary as v
+from arbowatch.reading.columns import Columns
+from arbowatch.reading.grid import RAGGED, ROW
+from arbowatch.reading.headers import is_count
+from arbowatch.reading.numbers import DASHES, is_no_figure, is_number
+from arbowatch.reading.rows import ACROSS, Rows
+from arbowatch.reading.table import Table, periods_across
+from arbowatch.reading.words import code, fold, is_total, is_unknown
+
+_NOTE = re.compile(r"(?i)\W*(fontes?|sources?|fuentes?|notas?|notes?|obs\w*|elabora\w+)\s*:")
+
+
+@dataclass(frozen=True)
+class Across:
+    """The columns of counts in a wide table, and the `role` that their headers have.
+
+    Attributes:
+        years: For each column, the year written above it, if any.
+        total: The column of row totals.
+    """
+
+    role: str
+    positions: list[int]
+    years: list[str | None]
+    total: int | None
+
+    @property
+    def columns(self) -> dict[str, int]:
+        """What to load."""
+        total = {} if self.total is None else {"#total": self.total}
+        return {f"#{i}": i for i in self.positions} | total
+
+
+def find_across(columns: Columns, is_area: Callable[[str], bool]) -> Across | None:
+    """How a table is wide, or None if it is long."""
+    table, time = columns.table, columns.time_role()
+    headers = table.headers
+    exact = "cases" in columns.roles and columns.layout is not v.AREAS_ACROSS
+    if columns.layout.only_these or (time and exact):
+        return None
+    free = [i for i in columns.free if not is_total(headers[i])]
+    years = [i for i in free if dates.year_of(headers[i])]
+    if periods := periods_across(headers):
+        if time not in (None, "month", "week"):
+            return None
+        role, positions = _period_role(table), periods
+    elif time in ("week", "month") and years and "year" not in columns.roles:
+        role, positions = "year", years
+    elif time and not columns.place_columns():
+        role, positions = "area", [i for i in free if not is_count(headers[i])]
+        named = sum(is_area(headers[i]) for i in positions)
+        if not positions or (2 * named <= len(positions) and columns.layout is not v.AREAS_ACROSS):
+            return None
+    else:
+        return None
+    positions = sorted({*positions, *(i for i in free if is_unknown(headers[i]))})
+    for i in range(positions[0], positions[-1]):
+        stray = i in free and i not in positions and not dates.year_of(headers[i])
+        if (stray or not headers[i]) and role != "area" and table.has_figures(i):
+            raise table.error(
+                f"column {i + 1} ({headers[i] or 'no header'}) lies among periods and names none",
+                "Correct its header, or remove the column.",
+            )
+    totals = [i for i, header in enumerate(headers) if is_total(header)]
+    return Across(role, positions, _years_above(table, positions), totals[0] if totals else None)
+
+
+def lengthen(rows: Rows, across: Across) -> None:
+    """Give each cell of counts a row of its own."""
+    names = [f"#{i}" for i in across.positions]
+    limits.check(len(names) * rows.frame.height, limits.AREA_PERIODS, "cells", rows.file)
+    _set_aside_prose(rows, names)
+    rows.require_some()
+    kinds = {rows[name].dtype for name in names}
+    cells = pl.col(names).cast(pl.Float64 if all(k.is_numeric() for k in kinds) else pl.String)
+    others = [name for name in rows.frame.columns if name not in names]
+    frame = rows.frame.with_columns(cells).unpivot(
+        names, index=others, variable_name="#column", value_name="cases"
+    )
+
+    def by_column(values: list[str | None]) -> pl.Expr:
+        return pl.col("#column").replace_strict(names, values, return_dtype=pl.String)
+
+    headers = by_column([rows.table.headers[i] for i in across.positions])
+    frame = frame.with_columns(headers.alias(across.role), headers.alias(ACROSS))
+    if any(across.years) and across.role not in ("year", "area"):
+        frame = frame.with_columns(year=by_column(across.years))
+    rows.frame = frame.drop("#column").sort(ROW, maintain_order=True)
+
+
+def _period_role(table: Table) -> str:
+    """`week` or `month` if the row above the header says so, which bare numbers need."""
+    words = fold(" ".join([*table.title[-1:], *table.headers[:1]])).split()
+    weeks = bool({"semana", "semanas", "week", "weeks"} & set(words))
+    months = bool({"mes", "meses", "month", "months"} & set(words))
+    return "date" if weeks == months else "week" if weeks else "month"
+
+
+def _years_above(table: Table, positions: list[int]) -> list[str | None]:
+    """A year in a merged cell holds until the next."""
+    for cells in reversed(table.above[-2:]):
+        years = {i: text for i, text in enumerate(cells) if dates.year_of(text)}
+        if positions[0] in years and sum(map(bool, cells[positions[0] :])) <= len(years) + 1:
+            return [years[max(i for i in years if i <= position)] for position in positions]
+    return [None] * len(positions)
+
+
+def _set_aside_prose(rows: Rows, names: list[str]) -> None:
+    """Blank rows, headings and footers. An area's code with no counts is none of these."""
+    cells = pl.concat([rows[name].cast(pl.String) for name in names])
+    shape = (len(names), rows.frame.height)
+    figures, gaps = (
+        pl.Series(found.fill_null(False).to_numpy().reshape(shape).sum(axis=0))
+        for found in (is_number(cells) | cells.is_in(DASHES), is_no_figure(cells))
+    )
+    label = next((name for name in ("area", *v.TIME_ROLES) if name in rows), "")
+    after_note = rows.where(label, _NOTE.match).cum_sum() > 0
+    silent = rows.where(label, lambda text: code(text).isdigit()) & (gaps == len(names))
+    headers = [rows.table.headers[int(name[1:])] for name in names]
+    repeated = rows.frame.select(
+        pl.all_horizontal(
+            pl.col(n).cast(pl.String) == h for n, h in zip(names, headers, strict=True)
+        )
+    ).to_series() & (rows.where(label, rows.headers.get(label, "").__eq__) | ~rows.filled(label))
+    prose = (
+        ((figures == 0) & ~(silent & ~rows[RAGGED]))
+        | (after_note & ((figures < len(names)) | rows[RAGGED]))
+        | repeated.fill_null(False)
+    )
+    rows.set_aside(prose, "no counts: blank, a heading or a note")

@@ -1,0 +1,333 @@
+"""A cases file, step by step: its columns, the rows that count, their dates and their areas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from arbowatch import tables
+from arbowatch.country import Country
+from arbowatch.errors import InputError, NegativeCountError
+from arbowatch.periods import Calendar, Step
+from arbowatch.reading import limits, selection, shaping
+from arbowatch.reading import vocabulary as v
+from arbowatch.reading.account import Account, counted, listed
+from arbowatch.reading.across import find_across, lengthen
+from arbowatch.reading.areas import AreasFile
+from arbowatch.reading.columns import WITHIN
+from arbowatch.reading.grid import ROW
+from arbowatch.reading.headers import is_personal
+from arbowatch.reading.labels import Labels, only_area
+from arbowatch.reading.locating import Located, locate
+from arbowatch.reading.measures import set_measures, to_numbers
+from arbowatch.reading.numbers import DASHES, is_no_figure
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.places import split_label
+from arbowatch.reading.recognition import recognise
+from arbowatch.reading.rows import Rows
+from arbowatch.reading.shaping import AS_OF, KEY
+from arbowatch.reading.timing import DATE_HELP, DAY, Spacing, Timing
+from arbowatch.reading.unpack import unpack
+from arbowatch.reading.words import by_value, code, key
+from arbowatch.snapshot import latest
+
+_WRITTEN = "#written"
+_LARGEST_COUNT = 2_000_000_000
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What a cases file holds."""
+
+    cases: pl.DataFrame
+    vintages: pl.DataFrame | None
+    located: Located
+    step: Step
+
+
+class CasesFile:
+    """Making one reads the header and decides what each column is; `read` does the rest."""
+
+    def __init__(
+        self,
+        path: Path,
+        areas: Sequence[Path],
+        country: Country,
+        disease: str,
+        options: ReadOptions,
+        account: Account,
+    ) -> None:
+        self.disease, self.options, self.account = disease, options, account
+        self.columns, self.country = recognise(unpack(path), country, options, account)
+        self.table, self.layout = self.columns.table, self.columns.layout
+        self.areas = [AreasFile(file, self.country, options, account) for file in areas]
+        for role, header in options.column.items():
+            if role not in self.columns.roles and role not in (*v.MEASURES, "name", "region"):
+                raise self.columns.missing(f"the name {header}", f"Correct --column {role}.")
+        self.across = find_across(self.columns, self._is_area)
+        self.wanted: dict[str, int] = {}
+        self.time = self._plan_time()
+        self.line_list = self._plan_counts()
+        self.only_area = self._plan_places()
+        self.wanted |= selection.filter_columns(self.columns, self.country, options)
+        self.measures = self._plan_measures()
+        omits = self.line_list or self.layout.omits_zeros
+        self.sparse = options.absent == "zero" or (omits and options.absent != "missing")
+
+    def read(self) -> Counts:
+        """The tables."""
+        numbers = [n for n in self.wanted if n == "cases" or n in self.measures]
+        numbers += self.across.columns if self.across else []
+        headers = {name: self.table.headers[i] for name, i in self.wanted.items()}
+        frame = self.table.load(self.wanted, numbers)
+        rows = Rows(frame, self.table, headers, self.account, self.line_list)
+        del frame
+        self._describe(rows)
+        timing = Timing(rows, self.time, self.country.calendar(), self.layout, self.options)
+        self._keep_counts(rows, timing)
+        rows_before, lost_before = rows.frame.height, self.account.lost_cases
+        spacing = self._date(rows, timing)
+        if spacing == "month" and self.options.step == "week":
+            raise self.table.error(
+                "counts by month cannot be split into weeks", "Drop --step week."
+            )
+        calendar = self.country.calendar(self.options.step or _STEPS[spacing])
+        labels = Labels.of(rows, self.country, self.only_area)
+        located = locate(labels, self.areas, self.country, self.options)
+        lost = self.account.lost_cases - lost_before
+        if self.line_list and 2 * lost > rows_before:
+            rows.frame = rows.frame.clear()
+            rows.require_some("More than half of the cases have no usable date or area.")
+        if self.line_list:
+            counts = shaping.count_cases(rows, calendar, spacing)
+        else:
+            if self.options.rows != "parts":
+                shaping.refuse_repeats(rows, ["cases", *self.measures], "cases")
+            counts = shaping.add_up(rows, self.measures, calendar, spacing, sparse=self.sparse)
+        if self.sparse:
+            counts = self._with_zeros(counts, rows, calendar, located.without_cases)
+        return self._finished(counts, located, calendar)
+
+    def _is_area(self, header: str) -> bool:
+        label = split_label(header)[0]
+        return label.isdigit() or any(file.mentions(label) for file in self.areas)
+
+    def _plan_time(self) -> str:
+        columns, across = self.columns, self.across
+        if across and across.role not in ("year", "area"):
+            if "year" in columns.roles:
+                self.wanted["year"] = columns.roles["year"]
+            return across.role
+        role = columns.time_role()
+        if role is None:
+            raise columns.missing(
+                "dates, weeks or months",
+                "Call it period_start, or name it with --column date=HEADER, week= or month=.",
+            )
+        self.wanted |= columns.time_columns(role)
+        return role
+
+    def _plan_counts(self) -> bool:
+        """Returns whether the file is a line list."""
+        roles = self.columns.roles
+        if self.across:
+            self.wanted |= self.across.columns
+            return False
+        position = self.columns.count_column(self.disease, self.options)
+        if position is not None:
+            self.wanted["cases"] = position
+        reports = ("notified", "entered") if position is None else (AS_OF,)
+        self.wanted |= {role: roles[role] for role in reports if role in roles}
+        return position is None
+
+    def _plan_places(self) -> str | None:
+        """Returns the area of a file that has no column for it."""
+        columns, table = self.columns, self.table
+        if self.across and self.across.role == "area":
+            return None
+        self.wanted |= columns.place_columns(line_list=self.line_list)
+        for level, header in self.layout.level_names.items():
+            if (position := table.find(header)) is not None:
+                self.wanted[f"#name {level}"] = position
+        if "area" not in self.wanted and self.across and not self.options.area:
+            # Whatever its header, the one column beside the counts says whose they are.
+            others = [i for i, _ in enumerate(table.headers) if i not in self.wanted.values()]
+            others = [i for i in others if table.sample[i] and not is_personal(table.headers[i])]
+            if len(others) == 1 and others[0] not in columns.roles.values():
+                self.wanted["area"] = others[0]
+        if "area" in self.wanted:
+            return None
+        if area := only_area(columns, self.options):
+            self.wanted.pop("name", None)
+            return area
+        usual = self.layout.columns.get("area", ("area",))[0]
+        raise columns.missing(
+            f"areas ({usual})",
+            "Name it with --column area=HEADER, or give a single series its area with --area.",
+        )
+
+    def _plan_measures(self) -> list[str]:
+        if self.line_list or self.across:
+            found = {}
+            if self.across and "population" in self.columns.roles:
+                found["population"] = self.columns.roles["population"]
+        else:
+            found = self.columns.covariates(self.wanted.values())
+        if self.options.rows == "parts":
+            # The columns that split the counts are read only to find their totals.
+            found = {name: i for name, i in found.items() if name in v.MEASURES}
+            used = {*self.wanted.values(), *found.values()}
+            self.wanted |= {f"#part{i}": i for i in self.columns.free if i not in used}
+        self.wanted |= found
+        return list(found)
+
+    def _describe(self, rows: Rows) -> None:
+        shape = "a line list" if self.line_list else "a wide table" if self.across else "a table"
+        layout = "" if self.layout is v.PLAIN else f" in the layout {self.layout.name}"
+        roles = [role for role in ("area", self.time, "cases") if role in rows.headers]
+        uses = [f"{role} from {rows.headers[role] or 'the first column'}" for role in roles]
+        uses += [f"area {self.only_area}"] if self.only_area else []
+        rows.remark(f"{shape} of {counted(rows.frame.height, 'row')}{layout}; {', '.join(uses)}")
+        if self.table.above:
+            rows.remark(f"the header is in {self.table.grid.unit} {self.table.row}, under a title")
+        unused = [
+            h for i, h in enumerate(self.table.headers) if h and i not in self.wanted.values()
+        ]
+        if unused and not (self.line_list or self.layout.only_these):
+            rows.remark(f"columns not used: {listed(unused, 10)}")
+
+    def _keep_counts(self, rows: Rows, timing: Timing) -> None:
+        """Leave the rows that are counts of this disease, with their numbers read."""
+        if self.across:
+            for name in ("area", "year"):
+                selection.fill_merged(rows, name)
+            lengthen(rows, self.across)
+        dated = timing.is_dated() | bool(self.across)
+        selection.set_aside_prose(rows, dated, self.time, ["cases"] * (not self.line_list))
+        rows.require_some(f"Check the column of dates. {DATE_HELP}")
+        if not self.line_list:
+            self._read_numbers(rows)
+        labels = [name for name in ("area", self.time, "year", "name", "disease") if name in rows]
+        labels += [n for n in rows.frame.columns if n.startswith((WITHIN, "#part"))]
+        stated = selection.set_aside_totals(rows, labels)
+        rows.require_some()
+        if not self.across:
+            for name in ("area", "name", "year"):
+                selection.fill_merged(rows, name)
+        self._check_totals(rows, stated)
+        selection.select(rows, self.layout, self.disease, self.options)
+        if not self.line_list:
+            self._check_counts(rows)
+
+    def _read_numbers(self, rows: Rows) -> None:
+        coded = [name for name in self.measures if name in (*self.layout.codes, "source_level")]
+        names = [n for n in ("cases", "#total", *self.measures) if n in rows and n not in coded]
+        numbers = to_numbers(rows, names, self.options.decimal)
+        rows[_WRITTEN], rows["cases"] = rows["cases"], numbers.pop("cases")
+        rows.headers[_WRITTEN] = rows.headers.get("cases", "")
+        if "#total" in numbers:
+            rows["#total"] = numbers.pop("#total")
+        for name in coded:
+            codes = {level: level for level in tables.LEVELS} | {
+                key(text): meaning for text, meaning in self.layout.codes.get(name, {}).items()
+            }
+            rows[name] = by_value(rows[name], lambda t, c=codes: c.get(key(code(t))), pl.String)  # type: ignore[misc]
+        kept = {*set_measures(rows, numbers), *coded}
+        self.measures = [name for name in self.measures if name in kept]
+
+    def _check_totals(self, rows: Rows, stated: int | None) -> None:
+        """Totals that the file states are the one check of our reading that it offers."""
+        if stated and (read := int(rows["cases"].sum())) and stated % read:
+            rows.remark(f"its total is {stated:,} cases, but its rows add up to {read:,}")
+        if "#total" in rows:
+            sums = rows.frame.group_by(ROW).agg(pl.sum("cases"), pl.first("#total")).sort(ROW)
+            if (wrong := sums.filter(pl.col("cases") != pl.col("#total"))).height:
+                rows.remark(
+                    f"the total is not the sum of the cells in {counted(wrong.height, 'row')},"
+                    f" first in {self.table.grid.unit} {wrong[ROW][0]}; the cells are used"
+                )
+
+    def _check_counts(self, rows: Rows) -> None:
+        written, count = rows[_WRITTEN], rows["cases"]
+        remedy = "Correct it, or leave it empty if it is not known."
+        rows.refuse(count < 0, _WRITTEN, "is a negative count", remedy, NegativeCountError)
+        for which, cause, remedy in (
+            (count.is_null() & ~is_no_figure(written), "is not a number", "Correct it."),
+            (count > _LARGEST_COUNT, "is too large to be a count", "Correct it."),
+            (
+                (count - count.round()).abs() > 1e-6,
+                "is not a whole number of cases",
+                "Choose the counts with --column cases=HEADER, or check --decimal.",
+            ),
+        ):
+            rows.refuse(which, _WRITTEN, cause, remedy)
+        dashes = written.cast(pl.String).is_in(DASHES).fill_null(False)
+        if self.sparse:
+            count = count.set(count.is_null() if self.options.absent == "zero" else dashes, 0)
+        elif dashes.any():
+            rows.remark("a dash is read as a missing count (--absent zero reads it as none)")
+        rows["cases"] = count.round().cast(pl.Int64)
+        if not rows["cases"].count():
+            raise self.table.error("there are no counts: every one is empty", "Check the file.")
+
+    def _date(self, rows: Rows, timing: Timing) -> Spacing:
+        spacing = timing.place()
+        reports = [n for n in ("notified", "entered", AS_OF) if n in rows and n != self.time]
+        days = {name: timing.days(name) for name in reports}
+        if AS_OF in days:
+            rows.refuse(days[AS_OF].is_null(), AS_OF, "is not a date", DATE_HELP)
+        for name, column in days.items():
+            rows[name] = column
+        if self.line_list:
+            rows.frame = rows.frame.drop(self.time, "year", "disease", "status", strict=False)
+            shaping.set_aside_absurd_dates(rows)
+        else:
+            future = rows[DAY] > date.today() + timedelta(limits.COUNT_DAYS_AHEAD)
+            rows.refuse(
+                future & (rows["cases"] > 0), self.time, "lies in the future", "Correct it."
+            )
+            rows.set_aside(future, "no cases, and more than a year ahead")
+            rows.require_some()
+        return spacing
+
+    def _with_zeros(
+        self, counts: pl.DataFrame, rows: Rows, calendar: Calendar, silent: Sequence[str]
+    ) -> pl.DataFrame:
+        """Add the areas and periods that have no row."""
+        first, last = counts["period_start"].sort()[[0, -1]]
+        if "notified" in rows and self.time != "notified" and rows["notified"].count():
+            # A list is cut by date of notification: it says nothing of quiet weeks long before.
+            opens = calendar.floor(rows["notified"].drop_nulls().min())  # type: ignore[arg-type]
+            if calendar.between(first, opens) > calendar.periods_in(4):
+                first = min(opens, last)
+        areas = [*counts["area"].unique(), *silent]
+        zeros = shaping.zero_grid(areas, first, last, calendar, rows.file)
+        if AS_OF not in counts.columns:
+            return pl.concat([counts, zeros.join(counts, on=KEY, how="anti")], how="diagonal")
+        if not self.line_list:
+            zeros = zeros.join(counts, on=KEY, how="anti")
+        # Every period is first known in itself, if only to have no cases yet.
+        zeros = zeros.with_columns(pl.col("period_start").alias(AS_OF))
+        zeros = zeros.join(counts, on=[*KEY, AS_OF], how="anti")
+        return pl.concat([counts, zeros], how="diagonal")
+
+    def _finished(self, counts: pl.DataFrame, located: Located, calendar: Calendar) -> Counts:
+        file, vintages = self.table.grid.file, None
+        span = calendar.between(*counts["period_start"].sort()[[0, -1]]) + 1
+        limits.check(span * counts["area"].n_unique(), limits.AREA_PERIODS, "areas × periods", file)
+        if AS_OF in counts.columns:
+            counts = shaping.running_totals(counts) if self.line_list else counts
+            vintages = tables.conform(counts, tables.Vintages)
+            counts = latest(vintages)
+        known = [name for name in v.MEASURES if name in counts.columns]
+        counts = counts.select(
+            *KEY, "cases", *known, *sorted({*counts.columns} - {*KEY, "cases", *known})
+        )
+        if not counts["cases"].count():
+            raise InputError("holds no counts", file=file, remedy="Check the file.")
+        return Counts(tables.conform(counts, tables.Cases), vintages, located, calendar.step)
+
+
+_STEPS: dict[Spacing, Step] = {"day": "week", "week": "week", "month": "month"}

@@ -1,0 +1,138 @@
+"""Weather files: by day, week or month, and seasonal ensembles."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+
+from arbowatch.country import Country
+from arbowatch.periods import Step
+from arbowatch.reading import selection, shaping
+from arbowatch.reading import vocabulary as v
+from arbowatch.reading.account import Account, counted, listed
+from arbowatch.reading.columns import Columns
+from arbowatch.reading.headers import Headers
+from arbowatch.reading.labels import Labels
+from arbowatch.reading.measures import set_measures, to_numbers
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.places import Gazetteer, identify
+from arbowatch.reading.rows import Rows
+from arbowatch.reading.table import find_table
+from arbowatch.reading.timing import DATE_HELP, DAY, Spacing, Timing
+from arbowatch.reading.unpack import Blob, unpack
+from arbowatch.reading.words import by_value, code
+
+_OF_ENSEMBLES = ("issued", "member")
+
+
+def read_weather(
+    path: Path,
+    country: Country,
+    options: ReadOptions,
+    account: Account,
+    areas: pl.DataFrame | None,
+    step: Step | None,
+    *,
+    ensemble: bool,
+) -> pl.DataFrame:
+    """Weather by `area` and `date`, or by `period_start` if the file counts in `step`."""
+    # These describe the cases file.
+    options = options.model_copy(update={"step": None, "rows": None})
+    rows, time, measures = load_series(unpack(path), country, options, account, by_area=True)
+    if ensemble and (missing := [role for role in _OF_ENSEMBLES if role not in rows]):
+        raise rows.table.error(
+            f"there is no column called {missing[0]}",
+            "A seasonal forecast has area, issued, member, date and weather.",
+        )
+    timing = Timing(rows, time, country.calendar(), v.PLAIN, options)
+    measures, spacing = read_series(rows, timing, measures)
+    if ensemble:
+        issued = timing.days("issued")
+        rows.refuse(issued.is_null(), "issued", "is not a date", DATE_HELP)
+        members = by_value(rows["member"], code, pl.String)
+        numbers = members.cast(pl.Int64, strict=False)
+        rows["issued"], rows["member"] = issued, members if numbers.has_nulls() else numbers
+    _locate(rows, country, options, areas)
+    shaping.refuse_repeats(rows, measures, "weather")
+    keys = ["area", *(_OF_ENSEMBLES if ensemble else ()), DAY]
+    frame = rows.frame.select(*keys, *measures).with_columns(pl.col("area").cast(pl.String))
+    if spacing != "day" and (ensemble or step not in (None, spacing)):
+        rows.remark(f"each {spacing}'s weather is spread evenly over its days")
+        frame, spacing = _by_day(frame, country, spacing), "day"
+    return frame.sort(keys).rename({DAY: "date" if spacing == "day" else "period_start"})
+
+
+def load_series(
+    blobs: Sequence[Blob],
+    country: Country,
+    options: ReadOptions,
+    account: Account,
+    *,
+    by_area: bool,
+) -> tuple[Rows, str, list[str]]:
+    """The rows of a file of dated measures, the role that dates them and the measures' names."""
+    headers = Headers(country.layouts, options.column)
+    columns = Columns(find_table(blobs, headers, (), options, account), headers, v.PLAIN)
+    time = columns.time_role()
+    if time is None:
+        raise columns.missing("dates", "Call it date, or period_start for weeks and months.")
+    wanted = columns.time_columns(time)
+    if by_area:
+        wanted |= columns.place_columns()
+        wanted |= {role: columns.roles[role] for role in _OF_ENSEMBLES if role in columns.roles}
+    found = columns.covariates(wanted.values())
+    found = {name: i for name, i in found.items() if not name.startswith(("cases", "source_"))}
+    measures = [name for name in v.MEASURES if name in found]
+    measures += sorted(found.keys() - set(measures))
+    table, wanted = columns.table, wanted | found
+    names = {name: table.headers[i] for name, i in wanted.items()}
+    return Rows(table.load(wanted, measures), table, names, account), time, measures
+
+
+def read_series(rows: Rows, timing: Timing, measures: list[str]) -> tuple[list[str], Spacing]:
+    """Date the rows and read their numbers. Returns the measures that have some."""
+    selection.set_aside_prose(rows, timing.is_dated(), timing.role, measures)
+    selection.set_aside_totals(rows, [n for n in (timing.role, "area", "year") if n in rows])
+    rows.require_some(f"Check the column of dates. {DATE_HELP}")
+    measures = set_measures(rows, to_numbers(rows, measures, timing.options.decimal))
+    if not any(rows[name].count() for name in measures):
+        raise rows.table.error(
+            "there is no column of numbers beside the dates",
+            "Check the file, or name one, as in --column temp_mean=HEADER.",
+        )
+    return measures, timing.place()
+
+
+def _locate(rows: Rows, country: Country, options: ReadOptions, areas: pl.DataFrame | None) -> None:
+    only = options.area or (areas["area"][0] if areas is not None and areas.height == 1 else None)
+    if "area" not in rows and only is None:
+        raise rows.table.error(
+            "there is no column of areas",
+            "Name it with --column area=HEADER, or give a single series its area with --area.",
+        )
+    labels = Labels.of(rows, country, only)
+    gazetteer = None if areas is None else Gazetteer(areas, country)
+    ids = identify(labels.places, gazetteer, country, options, Account(), rows.file)
+    labels.assign(ids)
+    if areas is not None:
+        without = sorted(set(areas["area"]) - set(ids))
+        if len(without) == areas.height:
+            raise rows.table.error(
+                f"none of its areas ({listed(dict.fromkeys(filter(None, ids)), 3)}) is among those"
+                f" of the cases ({listed(without, 3)})",
+                "Use the same codes, or give an areas file that has both names and codes.",
+            )
+        if without:
+            rows.remark(f"no weather for {counted(len(without), 'area')}: {listed(without)}")
+        others = ~rows["area"].cast(pl.String).is_in(areas["area"].implode())
+        rows.set_aside(others, "areas that are not among those of the cases")
+    rows["#own"] = rows["area"]
+
+
+def _by_day(frame: pl.DataFrame, country: Country, step: Step) -> pl.DataFrame:
+    last = country.calendar(step).shift_expr(pl.col(DAY), 1) - timedelta(1)
+    frame = frame.with_columns(pl.date_ranges(DAY, last).alias(DAY))
+    if "precipitation" in frame.columns:
+        frame = frame.with_columns(pl.col("precipitation") / pl.col(DAY).list.len())
+    return frame.explode(DAY)

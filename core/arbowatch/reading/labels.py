@@ -1,0 +1,71 @@
+"""The area of each row of a cases or a climate file."""
+
+import re
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import polars as pl
+
+from arbowatch.country import Country
+from arbowatch.reading.columns import WITHIN, Columns
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.places import Place, to_places
+from arbowatch.reading.rows import Rows
+from arbowatch.reading.selection import HEADING
+from arbowatch.reading.words import code
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The distinct places of a file. Its rows have their position in the column `#place`."""
+
+    rows: Rows
+    places: list[Place]
+
+    @classmethod
+    def of(cls, rows: Rows, country: Country, only: str | None) -> "Labels":
+        """Gather the places; `only` is the area of a file that has no column for it."""
+        within = [name for name in rows.frame.columns if name.startswith((WITHIN, HEADING))]
+        if "area" in rows and within and not rows.filled("area").any():
+            # A form with a column for each level leaves the finer ones empty.
+            filled = [name for name in within if rows.filled(name).any()]
+            if filled:
+                rows["area"], within = rows[filled[0]], filled[1:]
+        names = [name for name in ("area", "name", *within) if name in rows]
+        if "area" not in rows:
+            rows["#place"] = pl.zeros(rows.frame.height, pl.UInt32, eager=True)
+            return cls(rows, to_places([(only, None)], country))
+        key = rows.frame.select(pl.col(names).to_physical()).hash_rows()
+        first = key.arg_unique()
+        rows["#place"] = key.replace_strict(
+            key.gather(first), pl.int_range(len(first), dtype=pl.UInt32, eager=True)
+        )
+        name = pl.col("name") if "name" in rows else pl.lit(None).alias("name")
+        labels = rows.frame[first].select("area", name, *within).cast(pl.String)
+        return cls(rows, to_places(labels.rows(), country))
+
+    def spread(self, values: list, dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
+        """A value for each place as a value for each row."""
+        return pl.Series(values, dtype=dtype).gather(self.rows["#place"])
+
+    def assign(self, ids: list[str | None]) -> None:
+        """Give the rows their `area`, and set aside those that have none."""
+        self.rows["area"] = self.spread(ids, pl.Enum(sorted({*filter(None, ids)})))
+        self.rows.set_aside(self.rows["area"].is_null(), "the area is not known", lost=True)
+        self.rows.require_some()
+
+
+def only_area(columns: Columns, options: ReadOptions) -> str | None:
+    """The area of a file with one series, from ``--area`` or from where its layout has it."""
+    if options.area:
+        return options.area
+    table = columns.table
+    for source, pattern in columns.layout.area_in:
+        texts = {"file": [PurePath(table.grid.file).name], "title": ["\n".join(table.title)]}
+        if source not in texts and (position := table.find(source)) is not None:
+            texts[source] = [code(text) for text in table.sample[position]]
+        found = {re.search(pattern, t, re.MULTILINE | re.IGNORECASE) for t in texts.get(source, ())}
+        areas = {match and match[1] for match in found}
+        if len(areas) == 1 and (area := areas.pop()):
+            return area
+    return None

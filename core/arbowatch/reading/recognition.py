@@ -1,0 +1,86 @@
+"""Which layout a cases file has."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from arbowatch.country import GENERIC, Country
+from arbowatch.errors import InputError
+from arbowatch.reading import vocabulary as v
+from arbowatch.reading.account import Account
+from arbowatch.reading.columns import Columns
+from arbowatch.reading.headers import Headers
+from arbowatch.reading.layout import Layout
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.table import Table, find_table, fits
+from arbowatch.reading.unpack import Blob
+
+
+def recognise(
+    blobs: Sequence[Blob], country: Country, options: ReadOptions, account: Account
+) -> tuple[Columns, Country]:
+    """A file's columns, and the country whose codes they hold."""
+    layouts = (*country.layouts, *v.LAYOUTS)
+    table = find_table(blobs, Headers(layouts, options.column), layouts, options, account)
+    layout = _among(layouts, table, options.layout)
+    if layout is None and not _is_our_own(table, options):
+        for other in _others(country):
+            known = (*other.layouts, *v.LAYOUTS)
+            theirs = find_table(blobs, Headers(known, options.column), known, options, Account())
+            if layout := _among(other.layouts, theirs, options.layout):
+                table, country = (
+                    theirs,
+                    _borrowing(country, other, layout, theirs, options, account),
+                )
+                break
+    if options.layout and layout is None:
+        names = {x.name for c in (country, *_others(country)) for x in c.layouts if x.credit}
+        raise InputError(
+            f"there is no layout called {options.layout!r}",
+            remedy=f"Choose from {', '.join(sorted(names | {x.name for x in v.LAYOUTS}))}.",
+        )
+    return Columns(table, Headers(country.layouts, options.column), layout or v.PLAIN), country
+
+
+def _among(layouts: Sequence[Layout], table: Table, name: str | None) -> Layout | None:
+    if name:
+        return next((layout for layout in layouts if layout.name == name.lower()), None)
+    return next((layout for layout in layouts if fits(layout, table.headers, table.title)), None)
+
+
+def _is_our_own(table: Table, options: ReadOptions) -> bool:
+    """Loading the plugins takes a moment, which the usual file need not wait for."""
+    return not options.layout and {"area", "period_start", "cases"} <= set(table.headers)
+
+
+def _others(country: Country) -> list[Country]:
+    from arbowatch.registry import installed
+
+    return [c for c in installed().countries.values() if c.layouts and c.name != country.name]
+
+
+def _borrowing(
+    country: Country,
+    other: Country,
+    layout: Layout,
+    table: Table,
+    options: ReadOptions,
+    account: Account,
+) -> Country:
+    """The country as it is, but for the area codes and the layouts of another."""
+    if country.name != GENERIC.name and not options.layout:
+        raise InputError(
+            f"has the layout {layout.name}, which is not one of {country.name}",
+            file=table.grid.file,
+            remedy=f"Give --country {other.name}, or --layout {layout.name} to read it as it is.",
+        )
+    account.remark(
+        table.grid.file,
+        f"read with the area codes of {other.name}; --country {other.name} would also give its"
+        " season and language",
+    )
+    return replace(
+        country,
+        normalise_area=other.normalise_area,
+        parent_area=other.parent_area,
+        layouts=other.layouts,
+    )

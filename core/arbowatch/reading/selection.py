@@ -1,0 +1,161 @@
+"""Sets aside the rows that are not counts of this disease: prose, totals and other cases."""
+
+import re
+from collections.abc import Sequence
+
+import polars as pl
+
+from arbowatch.country import Country
+from arbowatch.errors import InputError
+from arbowatch.reading.account import listed
+from arbowatch.reading.columns import Columns
+from arbowatch.reading.grid import RAGGED, ROW
+from arbowatch.reading.layout import Layout
+from arbowatch.reading.numbers import is_number
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.rows import Rows
+from arbowatch.reading.words import by_value, code, diseases_in, distinct, fold, is_total, key
+
+HEADING = "#heading"
+_DISCARDED = re.compile(r"descartad|discard|ruled out|not a case")
+
+
+def filter_columns(columns: Columns, country: Country, options: ReadOptions) -> dict[str, int]:
+    """The columns that `select` needs."""
+    layout, table = columns.layout, columns.table
+    found = {role: columns.roles[role] for role in ("disease", "status") if role in columns.roles}
+    for header in (*layout.exclude, *layout.one_of, *options.where):
+        position = table.find(header)
+        if position is None and header in options.where and header not in country.parent_area:
+            position = columns.roles.get(header)
+            if position is None:
+                levels = "".join(f" or the level {level}" for level in country.parent_area)
+                raise columns.missing(f"the name {header}", f"Give --where a header{levels}.")
+        if position is not None and header not in country.parent_area:
+            found[_filter(header)] = position
+    return found
+
+
+def set_aside_prose(rows: Rows, dated: pl.Series, time: str, figures: Sequence[str]) -> None:
+    """Blank rows, repeated headers, units and footers: rows with no period and no figure."""
+    if not dated.all():
+        has_figure = pl.repeat(False, len(dated), eager=True)
+        for name in figures:
+            has_figure |= is_number(rows[name])
+        if rows.line_list:
+            filled = sum(rows.filled(name).cast(pl.UInt8) for name in rows.headers)
+            coded = rows.where("area", lambda text: code(text).isdigit())
+            repeated = rows.where(time, rows.headers[time].__eq__)
+            total = pl.select(pl.any_horizontal(rows.where(n, is_total) for n in rows.headers))
+            has_figure = ((filled > 1) | coded) & ~repeated & ~total.to_series()
+        short = rows[RAGGED] & ~rows.filled("area") & ~rows.filled(time)
+        rows.set_aside(~dated & (~has_figure | short), "not data: blank, a heading or a note")
+    rows.reject(
+        rows[RAGGED],
+        "",
+        f"the row does not have the header's {len(rows.table.headers)} cells",
+        "Look for a missing cell, or for a separator in a value that has no quotes.",
+    )
+
+
+def set_aside_totals(rows: Rows, labels: Sequence[str]) -> int | None:
+    """Rows that are labelled as totals, and the headings of a nested table.
+
+    Returns the sum of the rows that are labelled "Total" in the first of `labels` alone.
+    """
+    marks = [rows.where(name, is_total) for name in labels]
+    # A column that says "All" throughout only says that the counts are not split by it.
+    marks = [mark & (not mark.all() or i == 0) for i, mark in enumerate(marks)]
+    stated = None
+    if marks and "cases" in rows and marks[0].any() and not any(m.any() for m in marks[1:]):
+        stated = int(rows["cases"].filter(marks[0]).sum())
+    if marks:
+        rows.set_aside(pl.select(pl.any_horizontal(marks)).to_series(), "totals")
+    if not rows.line_list and rows.where("area", _depth).any():
+        lines = rows.frame.select(ROW, "area").unique(ROW, keep="first", maintain_order=True)
+        depth = by_value(lines["area"], _depth, pl.Int16).fill_null(0)
+        lines = lines.with_columns(heads=(depth < depth.shift(-1)).fill_null(False))
+        lines = lines.select(
+            ROW,
+            "heads",
+            pl.when("heads").then("area").forward_fill().cast(pl.String).alias(HEADING),
+        )
+        rows.frame = rows.frame.join(lines, on=ROW, how="left", maintain_order="left")
+        rows.set_aside(rows["heads"], "subtotals of the rows that are indented under them")
+        rows.frame = rows.frame.drop("heads")
+    return stated
+
+
+def fill_merged(rows: Rows, name: str) -> None:
+    """A label that is written once above each block of blank cells was a merged cell."""
+    if name not in rows or rows.line_list or not rows.frame.height:
+        return
+    filled = rows.filled(name)
+    labels = rows[name].filter(filled)
+    if filled[0] and 2 * len(labels) <= len(filled) and not (filled & filled.shift(-1)).any():
+        rows.remark(f"each value of {rows.headers.get(name, name)} holds for the blank cells below")
+        column = pl.select(pl.when(filled).then(rows[name]).forward_fill())
+        rows[name] = column.to_series()
+
+
+def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> None:
+    """Keep the rows that ``--where``, the layout and the disease ask for."""
+    for header, wanted in options.where.items():
+        if (name := _filter(header)) in rows:
+            keys = {_value_key(value) for value in wanted.split("|")}
+            keep = rows.where(name, lambda text, keys=keys: _value_key(text) in keys)  # type: ignore[misc]
+            rows.set_aside(~keep, f"--where {header}={wanted}")
+            rows.require_some(f"Check the value of --where {header}.")
+    for header, (pattern, reason) in layout.exclude.items():
+        matches = re.compile(pattern, re.IGNORECASE).fullmatch
+        rows.set_aside(rows.where(_filter(header), lambda t, m=matches: m(fold(code(t)))), reason)  # type: ignore[misc]
+    rows.set_aside(rows.where("status", lambda t: _DISCARDED.search(fold(t))), "discarded cases")
+    for header in layout.one_of:
+        if _filter(header) in rows and len(values := distinct(rows[_filter(header)])) > 1:
+            raise rows.table.error(
+                f"{header} has several values ({listed(values)})",
+                f"Choose one, as in --where '{header}={values[0]}'.",
+            )
+    if "disease" in rows:
+        _keep_disease(rows, disease)
+    for text in (rows.headers.get("cases", ""), *rows.table.title[:1]):
+        if (named := diseases_in(text)) and disease not in named:
+            raise _other_disease(rows, named, disease)
+    rows.require_some()
+
+
+def _keep_disease(rows: Rows, disease: str) -> None:
+    def is_ours(text: str) -> bool:
+        return disease in diseases_in(text) or key(disease) in key(text)
+
+    values = distinct(rows["disease"])
+    if any(map(is_ours, values)):
+        rows.set_aside(rows.where("disease", lambda text: not is_ours(text)), "another disease")
+    elif named := set().union(*map(diseases_in, values)):
+        raise _other_disease(rows, named, disease)
+    elif len(values) > 1:
+        header = rows.headers["disease"]
+        raise rows.table.error(
+            f"{header} has several values, and none is known to mean {disease}",
+            f"Choose with --where '{header}=VALUE'.",
+        )
+
+
+def _other_disease(rows: Rows, named: set[str], disease: str) -> InputError:
+    return InputError(
+        f"holds cases of {listed(sorted(named))}, not of {disease}",
+        file=rows.file,
+        remedy=f"Give --disease {min(named)}, or another file.",
+    )
+
+
+def _filter(header: str) -> str:
+    return f"#where {key(header)}"
+
+
+def _value_key(text: str) -> str:
+    return key(code(text)).lstrip("0")
+
+
+def _depth(label: str) -> int:
+    return len(label) - len(label.lstrip(".…"))

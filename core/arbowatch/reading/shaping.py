@@ -1,0 +1,202 @@
+"""Dated rows with their areas, added up into the cases table and its vintages."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import polars as pl
+
+from arbowatch import tables
+from arbowatch.country import Country
+from arbowatch.periods import Calendar
+from arbowatch.reading import limits
+from arbowatch.reading.account import counted, listed
+from arbowatch.reading.grid import ROW
+from arbowatch.reading.places import through
+from arbowatch.reading.rows import Rows
+from arbowatch.reading.timing import DAY, Spacing
+
+KEY = ["area", "period_start"]
+AS_OF = "reported_as_of"
+# As Infodengue does: a longer wait than this is a slip, often a date of birth.
+_LONGEST_DELAY = timedelta(365)
+_STRAY_SHARE = 0.01
+
+
+def set_aside_absurd_dates(rows: Rows) -> None:
+    """In a line list: onsets in the future, after the report, or long before everything else."""
+    day, ahead = pl.col(DAY), timedelta(limits.DAYS_AHEAD)
+    rows.set_aside(rows[DAY] > date.today() + ahead, "dated in the future", lost=True)
+    if "notified" in rows:
+        absurd = ~(pl.col("notified") - day).is_between(-ahead, _LONGEST_DELAY)
+        rows.set_aside(
+            rows.frame.select(absurd).to_series(),
+            "onset more than a year before the notification, or more than a month after",
+            lost=True,
+        )
+    rows.require_some()
+    days = rows.frame.group_by(DAY).len().sort(DAY)
+    share = pl.col("len").cum_sum() / pl.col("len").sum()
+    gap = (day.shift(-1) - day) > _LONGEST_DELAY
+    early = days.select(day.filter(gap, share <= _STRAY_SHARE).max()).item()
+    late = days.select(day.filter(gap, share >= 1 - _STRAY_SHARE).min()).item()
+    stray = (day <= (early or date.min)) | (day > (late or date.max))
+    reason = "dated more than a year apart from all the rest"
+    rows.set_aside(rows.frame.select(stray).to_series(), reason, lost=True)
+
+
+def count_cases(rows: Rows, calendar: Calendar, spacing: Spacing) -> pl.DataFrame:
+    """A line list's cases by area and period, and by the period of their report if it has one."""
+    start = _period_of(calendar, spacing)
+    keys = [pl.col("area"), start.alias("period_start")]
+    reports = [name for name in ("entered", "notified") if name in rows and rows[name].count()]
+    if reports:
+        soon = date.today() + timedelta(limits.DAYS_AHEAD)
+        known = pl.coalesce(pl.when(pl.col(name) <= soon).then(name) for name in reports)
+        # A case with no date of report is known today, and cannot be shown to have been earlier.
+        known = known.fill_null(pl.max_horizontal(known.max(), pl.col(DAY).max()))
+        keys.append(pl.max_horizontal(calendar.floor_expr(known), start).alias(AS_OF))
+    counts = rows.frame.lazy().select(keys).group_by(pl.all()).agg(cases=pl.len().cast(pl.Int64))
+    return counts.collect().with_columns(pl.col("area").cast(pl.String))
+
+
+def refuse_repeats(rows: Rows, measures: Sequence[str], what: str) -> None:
+    """One row an area and period. An exact copy is set aside, and any other repeat stops us."""
+    key = [name for name in ("#own", DAY, AS_OF, "issued", "member") if name in rows]
+    if rows.frame.n_unique(key) == rows.frame.height:
+        return
+    copy = ~rows.frame.select(pl.struct(*key, *measures).is_first_distinct()).to_series()
+    again = ~rows.frame.select(pl.struct(key).is_first_distinct()).to_series() & ~copy
+    if again.any():
+        row = rows.frame.filter(again).row(0, named=True)
+        first = rows.frame.filter(pl.col(name) == row[name] for name in key)[ROW][0]
+        remedy = "Remove one."
+        if what == "cases":
+            remedy = (
+                "If rows are parts of a count, such as ages, give --rows parts; if only some are"
+                " wanted, --where HEADER=VALUE; if two places share a name, add a column with"
+                " their codes."
+            )
+        where = "another column" if first == row[ROW] else f"{rows.table.grid.unit} {first}"
+        rows.refuse(again, "", f"{row['#own']} on {row[DAY]} has other {what} in {where}", remedy)
+    rows.set_aside(copy, "copies of earlier rows (--rows parts would add them)")
+
+
+def add_up(
+    rows: Rows, measures: Sequence[str], calendar: Calendar, spacing: Spacing, *, sparse: bool
+) -> pl.DataFrame:
+    """A table's rows by area and period. If `sparse`, an absent row is a zero and leaves no gap."""
+    frame = rows.frame.select(
+        pl.col("area", "#own").cast(pl.String),
+        _period_of(calendar, spacing).alias("period_start"),
+        *(name for name in (DAY, AS_OF, "cases", ROW, *measures) if name in rows),
+    )
+    key = [*KEY, *([AS_OF] if AS_OF in rows else [])]
+    as_it_is = spacing == calendar.step and (frame["area"] == frame["#own"]).all()
+    if as_it_is and frame.n_unique(key) == frame.height:
+        return frame.select(*key, "cases", *measures)
+    if spacing != calendar.step and not sparse:
+        frame = _whole_periods(rows, frame, calendar, spacing)
+    if AS_OF in rows:
+        # A row holds until a later one, so it is the changes that add up.
+        groups = frame.drop_nulls("cases").group_by(*key, "#own", DAY)
+        changes = pl.col("cases") - pl.col("cases").shift(fill_value=0).over("#own", DAY)
+        parts = groups.agg(pl.sum("cases")).sort(AS_OF).with_columns(changes)
+        return running_totals(parts.group_by(key).agg(pl.sum("cases")))
+    count, people = pl.col("cases"), pl.col("population")
+    measures = [name for name in measures if name not in tables.SOURCE_COLUMNS]
+    within = {name: pl.mean(name) for name in measures}
+    among = dict(within)
+    if "population" in measures:
+        # Parts, such as ages, may each have their own population or repeat the area's.
+        clear = (people.n_unique() == 1) | (pl.n_unique(DAY) == pl.len())
+        within["population"] = pl.when(clear).then(people.last())
+        among["population"] = pl.when(~people.has_nulls()).then(people.sum())
+    if "precipitation" in measures:
+        within["precipitation"] = pl.mean("precipitation") * pl.n_unique(DAY)
+    total = pl.when(count.count() > 0).then(count.sum())
+    own = frame.sort(DAY).group_by("#own", *KEY).agg(total, **within)
+    whole = own.group_by(KEY).agg(total, count.count().alias("#parts"), **among)
+    parts = own.group_by("area").agg(pl.n_unique("#own").alias("#all"))
+    short = whole.join(parts, on="area").filter(pl.col("#parts").is_between(1, pl.col("#all") - 1))
+    if short.height and not sparse:
+        rows.remark(
+            f"{counted(short.height, 'sum')} lack an area that has no count in the period, such"
+            f" as that of {short.sort(KEY)['area'][0]} on {short.sort(KEY)['period_start'][0]}"
+        )
+    return whole.drop("#parts").with_columns(pl.selectors.float().round(8))
+
+
+def running_totals(changes: pl.DataFrame) -> pl.DataFrame:
+    """Vintages from the cases that each report added."""
+    return changes.sort(*KEY, AS_OF).with_columns(pl.col("cases").cum_sum().over(KEY))
+
+
+def zero_grid(
+    areas: Sequence[str], first: date, last: date, calendar: Calendar, file: str
+) -> pl.DataFrame:
+    """No cases, in every area and period."""
+    periods = pl.DataFrame({"period_start": calendar.range(first, last)})
+    limits.check(len(areas) * periods.height, limits.AREA_PERIODS, "areas × periods", file)
+    grid = pl.DataFrame({"area": sorted(areas)}).join(periods, how="cross")
+    return grid.with_columns(cases=pl.lit(0, pl.Int64))
+
+
+def set_aside_sums(rows: Rows, country: Country, listed_areas: set[str], level: str | None) -> None:
+    """Areas that are the sum of others in the same file, with no label that says so."""
+    own = rows.frame.select(pl.col("#own").cast(pl.String).alias("area"), DAY, "cases")
+    sums = own.group_by("area").agg(pl.sum("cases")).sort("area")
+    wholes: set[str] = set()
+    for parent in country.parent_area.values():
+        rest = sums.filter(~pl.col("area").is_in(list(wholes))).with_columns(
+            of=parent(pl.col("area"))
+        )
+        parts = rest.filter(pl.col("of") != pl.col("area")).group_by("of").agg(sum=pl.sum("cases"))
+        both = sums.join(parts, left_on="area", right_on="of")
+        # The parts may lack the few cases whose place is not known.
+        near = pl.col("sum").is_between(0.95 * pl.col("cases"), pl.col("cases"))
+        wholes |= set(both.filter(near)["area"])
+        if overlapping := sorted(both.filter(~near)["area"]):
+            if level:
+                raise rows.table.error(
+                    f"{listed(overlapping)} and areas that lie in them would be counted twice",
+                    "Keep the rows of one level, or drop --level.",
+                )
+            rows.remark(f"{listed(overlapping)} and areas that lie in them are both kept")
+    sums = sums.filter(~pl.col("area").is_in(list(wholes)))
+    if sums.filter(pl.col("cases") > 0).height > 2:
+        largest = sums.sort("cases").row(-1)[0]
+        sign = pl.when(pl.col("area") == largest).then(-1).otherwise(1)
+        rest = own.filter(~pl.col("area").is_in(list(wholes)))
+        balance = rest.group_by(DAY).agg((pl.col("cases") * sign).sum())["cases"]
+        if (balance == 0).all():
+            names = {country.name, country.title.lower()}
+            is_country = largest.lower() in names or largest in through(
+                country.normalise_area, names
+            )
+            if is_country or (listed_areas and largest not in listed_areas):
+                wholes.add(largest)
+            else:
+                rows.remark(f"{largest} is the sum of all other areas; if it is a total, remove it")
+    rows.set_aside(rows["#own"].cast(pl.String).is_in(list(wholes)), "sums of other areas")
+
+
+def _period_of(calendar: Calendar, spacing: Spacing) -> pl.Expr:
+    # A week belongs to the month of its fourth day.
+    return calendar.floor_expr(pl.col(DAY) + timedelta(3 if spacing == "week" else 0))
+
+
+def _whole_periods(
+    rows: Rows, frame: pl.DataFrame, calendar: Calendar, spacing: Spacing
+) -> pl.DataFrame:
+    """A month that lacks a week, or a week that lacks a day, would pass for a quiet one."""
+    start, end = pl.col("period_start"), calendar.shift_expr(pl.col("period_start"), 1)
+    needed = (end - start).dt.total_days()
+    if spacing == "week":
+        weeks = calendar.with_step("week")
+        needed = weeks.index_expr(end + timedelta(3)) - weeks.index_expr(start + timedelta(3))
+    counted_days = pl.col(DAY).filter(pl.col("cases").is_not_null()).n_unique()
+    short = frame.select(counted_days.over("#own", "period_start") < needed).to_series()
+    reason = f"in a {calendar.step} that lacks a {spacing} (--absent zero would count it as none)"
+    rows.set_aside(short, reason, lost=True)
+    rows.require_some(f"If an absent {spacing} had no cases, give --absent zero.")
+    return frame.filter(~short)

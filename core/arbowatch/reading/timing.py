@@ -1,0 +1,285 @@
+"""Gives each row its day, and finds whether a table counts by day, by week or by month."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Literal
+
+import polars as pl
+
+from arbowatch.periods import Calendar, Step
+from arbowatch.reading import dates, limits
+from arbowatch.reading.layout import Layout
+from arbowatch.reading.options import ReadOptions
+from arbowatch.reading.rows import Rows
+from arbowatch.reading.words import by_value, code, distinct, fold, is_unknown
+
+DAY = "#day"
+Spacing = Literal["day", "week", "month"]
+DATE_HELP = "Write it as 2024-02-04, 2024-W06 or 2024-02."
+_EPI, _ISO = Calendar(), Calendar(week_start="monday")
+# Only a line that says nothing else: "Exported in 2025" is not the year of the cases.
+_TITLE_YEARS = [
+    re.compile(rf"(?:{words}) ((?:(?:19|20)\d\d(?: a| e| y| to)? ?)+)")
+    for words in (r"(?:ano|year)(?: [a-z1 ]+)?", "periodo|period")
+]
+
+
+@dataclass
+class Timing:
+    """Dates the rows by the column with `role`; `calendar` is the country's, by week."""
+
+    rows: Rows
+    role: str
+    calendar: Calendar
+    layout: Layout
+    options: ReadOptions
+
+    def is_dated(self) -> pl.Series:
+        """Where the column holds something like a period."""
+        if self.role == "day_of_year":
+            return self.rows.where(self.role, lambda text: code(text).isdigit())
+        return self.rows.where(self.role, dates.is_period)
+
+    def place(self) -> Spacing:
+        """Add the column `DAY`: the first day of a row's week or month, or else its own day."""
+        rows, role = self.rows, self.role
+        rows.set_aside(~rows.where(role, lambda t: not is_unknown(t)), "no date", lost=True)
+        rows.require_some()
+        if role in ("day", "day_of_year"):
+            rows[DAY] = self._from_parts()
+            rows.reject(rows[DAY].is_null(), role, "is not a day of that year", DATE_HELP)
+            return self._spacing()
+        texts = distinct(rows[role])
+        labels = [text for text in texts if dates.label_of(text) and not dates.readings(text)]
+        if 2 * len(labels) > len(texts):
+            return self._from_labels(labels)
+        rows[DAY] = self.days(role)
+        rows.reject(rows[DAY].is_null(), role, "is not a date", DATE_HELP)
+        return self._spacing()
+
+    def days(self, name: str) -> pl.Series:
+        """A column as dates; a week or a month with its year gives its first day."""
+        column = self.rows[name]
+        if column.dtype == pl.Date:
+            return column.set(
+                ~column.dt.year().is_between(limits.FIRST_YEAR, limits.LAST_YEAR), None
+            )
+        order = self.options.date_order or self._order(name)
+
+        def day(text: str) -> date | None:
+            if (found := dates.day_of(text, order)) or not (label := dates.label_of(text)):
+                return found
+            if name == self.role or label.year is None or label.step == "month":
+                return None
+            try:
+                return self.calendar.start_of(label.year, label.number)
+            except ValueError:
+                return None
+
+        return by_value(column, day, pl.Date)
+
+    def _order(self, name: str) -> str:
+        rows = self.rows
+        orders = dates.best_orders(distinct(rows[name]))
+        if len(orders) > 1:
+            # A file's other dates are written the same way.
+            names = [n for n in (self.role, "notified", "entered", "period_end") if n in rows]
+            orders = dates.best_orders(text for n in {name, *names} for text in distinct(rows[n]))
+        if len(orders) > 1:
+            rows.refuse(
+                rows.where(name, lambda text: len({dates.day_of(text, o) for o in orders}) > 1),
+                name,
+                "may have the day or the month first, and no other date settles it",
+                f"Give {' or '.join(f'--date-order {order}' for order in orders)}.",
+            )
+        return orders[0]
+
+    def _from_parts(self) -> pl.Series:
+        def number(name: str) -> pl.Series:
+            return by_value(
+                self.rows[name],
+                lambda text: str(dates.MONTHS.get(fold(text)) or code(text)),
+                pl.String,
+            )
+
+        parts = ("month", "day") if self.role == "day" else ("day_of_year",)
+        text = pl.select(pl.concat_str(self._years(), *map(number, parts), separator="-"))
+        pattern = "%Y-%m-%d" if self.role == "day" else "%Y-%j"
+        return text.to_series().str.to_date(pattern, strict=False)
+
+    def _spacing(self) -> Spacing:
+        """Move the dates of weeks and months to their first days."""
+        rows = self.rows
+        if rows.line_list:
+            return "day"
+        days = rows[DAY].unique().sort().to_list()
+        spacing = spacing_of(days, self.calendar, self.options.step)
+        if spacing is None and not (self.options.step or self.options.rows):
+            raise rows.table.error(
+                f"the dates from {days[0]} to {days[-1]} are not a day, a week or a month apart",
+                "Check them, or give --step week or --step month to add the rows up.",
+            )
+        if spacing == "month":
+            rows[DAY] = rows[DAY].dt.month_start()
+        elif spacing == "week":
+            self._to_weeks(days)
+        return spacing or "day"
+
+    def _to_weeks(self, days: list[date]) -> None:
+        """A week that is not the country's goes to the one that holds most of its days."""
+        rows = self.rows
+        usual = Counter(day.strftime("%A") for day in days).most_common(1)[0][0]
+        starts = self.role == "period_start" or usual in ("Sunday", "Monday")
+        to_middle = timedelta(-3 if self.role == "period_end" else 3 if starts else 0)
+        moved = [day for day in days if self.calendar.floor(day + to_middle) != day]
+        if moved and self.role != "period_end":
+            rows.remark(
+                f"{len(moved):,} of {len(days):,} dates do not start one of the country's weeks"
+                f"; each goes to the week that holds most of it, such as {moved[0]} to the week of"
+                f" {self.calendar.floor(moved[0] + to_middle)}"
+            )
+        rows[DAY] = rows.frame.select(self.calendar.floor_expr(pl.col(DAY) + to_middle)).to_series()
+
+    def _from_labels(self, texts: list[str]) -> Step:
+        rows, role = self.rows, self.role
+
+        def part(field: str, dtype: type[pl.DataType]) -> pl.Series:
+            return by_value(rows[role], lambda t: getattr(dates.label_of(t), field, None), dtype)
+
+        rows.reject(part("number", pl.Int16).is_null(), role, "is not a week or a month", DATE_HELP)
+        step = self._step_of(texts)
+        rows.reject(part("step", pl.Categorical) != step, role, f"is not a {step}", DATE_HELP)
+        rows["#number"], rows["#year"] = part("number", pl.Int16), part("year", pl.Int16)
+        if rows["#year"].has_nulls():
+            rows["#year"] = rows["#year"].fill_null(self._years())
+            rows.reject(
+                rows["#year"].is_null(), "year" * ("year" in rows), "is not a year", DATE_HELP
+            )
+        rows["#sunday"] = part("says_sunday", pl.Boolean)
+        if step == "month":
+            rows[DAY] = self._starts(Calendar("month"))
+            rows.reject(rows[DAY].is_null(), role, "is not a month", DATE_HELP)
+        else:
+            self._number_weeks()
+        rows.frame = rows.frame.drop("#number", "#year", "#sunday")
+        return step
+
+    def _step_of(self, texts: list[str]) -> Step:
+        labels = [label for label in map(dates.label_of, texts) if label]
+        if said := Counter(label.step for label in labels if label.step):
+            return said.most_common(1)[0][0]
+        if self.role in ("week", "month"):
+            return "week" if self.role == "week" else "month"
+        numbers = {label.number for label in labels}
+        if len({number for number in numbers if number > 12}) > (1 in numbers and len(labels) > 24):
+            return "week"
+        years = {label.year for label in labels}
+        if len(years) > 1 or all(re.fullmatch(r"\d{4}-\d\d|\d\d?/\d{4}", text) for text in texts):
+            return "month"
+        if self.options.step is None:
+            raise self.rows.table.error(
+                f"periods such as {texts[0]} may be weeks or months",
+                "Give --step week or --step month.",
+            )
+        return self.options.step
+
+    def _starts(self, calendar: Calendar) -> pl.Series:
+        key = self.rows["#year"].cast(pl.Int32) * 100 + self.rows["#number"]
+        keys = key.unique().to_frame("key")
+        starts = keys.select(calendar.start_of_expr(pl.first() // 100, pl.first() % 100))
+        return key.replace_strict(keys["key"], starts.to_series(), return_dtype=pl.Date)
+
+    def _number_weeks(self) -> None:
+        rows, stated = self.rows, self.options.week_numbering or self.layout.weeks
+        if not stated and re.search(r"(\b|^)iso", fold(rows.headers.get(self.role, ""))):
+            stated = "iso"
+        own = Calendar(week_start=self.calendar.week_start)
+        numbering = own if not stated else _EPI if stated == "epi" else _ISO
+        rows[DAY] = self._starts(numbering)
+        if rows[DAY].has_nulls():
+            self._without_such_weeks(numbering, bool(stated))
+        start = pl.col(DAY)
+        if stated == "after-iso":
+            start = start + pl.duration(days=pl.col("#sunday") * 6)
+        if numbering != own:
+            rows.remark(
+                f"weeks are numbered from {numbering.week_start.title()}; each goes to the"
+                f" {own.week_start.title()} week that holds most of it"
+            )
+        rows[DAY] = rows.frame.select(own.floor_expr(start + timedelta(3))).to_series()
+
+    def _without_such_weeks(self, numbering: Calendar, stated: bool) -> None:
+        rows, reason = self.rows, "is not a week of that year"
+        if "cases" in rows:
+            # Forms have a week 53 in every year.
+            empty = rows[DAY].is_null() & (rows["cases"].fill_null(0) == 0)
+            rows.set_aside(empty, "no cases in a week that the year does not have")
+        other, name = (_ISO, "iso") if numbering == _EPI else (_EPI, "epi")
+        if not stated:
+            rows.refuse(
+                rows[DAY].is_null() & self._starts(other).is_not_null(),
+                self.role,
+                f"{reason} when weeks start on {numbering.week_start.title()}",
+                f"If they start on {other.week_start.title()}, give --week-numbering {name}.",
+            )
+        if self.layout.omits_zeros:
+            # A table by year of notification has a few cases that began in the year before.
+            rows.set_aside(rows[DAY].is_null(), "a week that the year does not have", lost=True)
+        rows.reject(rows[DAY].is_null(), self.role, reason, "Correct the week or the year.")
+
+    def _years(self) -> pl.Series:
+        """Each row's year, from its column, the options or the title."""
+        rows = self.rows
+        if "year" in rows:
+            return by_value(rows["year"], dates.year_of, pl.Int16)
+        found = self._title_years()
+        order = [label.number for label in map(dates.label_of, distinct(rows[self.role])) if label]
+        turns = [i for i, (a, b) in enumerate(pairwise(order), 1) if b < a]
+        # Weeks 40 to 52 and then 1 to 39 are a season.
+        season = len(turns) == 1 and order[turns[0]] == 1 and order[turns[0] - 1] in (12, 52, 53)
+        season = season and order[turns[0] - 1] - order[0] == turns[0] - 1 and not rows.line_list
+        if len(found) > 1 and not (season and found[1:] == [found[0] + 1]) and self.layout.title:
+            raise rows.table.error(
+                f"each period adds up the years {found[0]} to {found[-1]}",
+                "Export one year at a time, or with the years as columns.",
+            )
+        year = self.options.year or (found[0] if len(found) == 1 + season else None)
+        if year is None:
+            raise rows.table.error(
+                "the weeks or months have no year",
+                f"Give the year{' of the first one' * season}, as in --year 2024.",
+            )
+        source = "--year" if self.options.year else "the title"
+        rows.remark(f"the year is {year}, from {source}" + f", and then {year + 1}" * season)
+        later = set(order[turns[0] :]) if season else set()
+        numbers = by_value(
+            rows[self.role], lambda t: getattr(dates.label_of(t), "number", None), pl.Int16
+        )
+        return numbers.is_in(list(later)).fill_null(False).cast(pl.Int16) + year
+
+    def _title_years(self) -> list[int]:
+        table = self.rows.table
+        for pattern in _TITLE_YEARS:
+            for line in table.title:
+                if match := pattern.fullmatch(fold(line)):
+                    return sorted({int(year) for year in re.findall(r"\d{4}", match[1])})
+        return [year] if (year := dates.year_of(table.grid.part)) else []
+
+
+def spacing_of(days: list[date], calendar: Calendar, step: Step | None) -> Spacing | None:
+    """How far apart some sorted days are, allowing for gaps; None if they keep no rhythm."""
+    gaps = [(b - a).days for a, b in pairwise(days)]
+    if not gaps:
+        starts_week = calendar.floor(days[0]) == days[0]
+        return "month" if days[0].day == 1 and (step == "month" or not starts_week) else "week"
+    if min(gaps) > 360:
+        return None
+    ends = all((day + timedelta(1)).day == 1 for day in days)
+    if min(gaps) >= 28 and (ends or {day.day for day in days} in ({1}, {15}, {16}, {15, 16})):
+        return "month"
+    if sum(gap % 7 == 0 for gap in gaps) >= 0.7 * len(gaps):
+        return "week"
+    return "day" if gaps.count(1) >= 0.5 * len(gaps) else None
