@@ -19,7 +19,7 @@ from arbowatch.week import ModelRun
 
 log = logging.getLogger(__name__)
 
-_SCHEMAS: dict[str, type[dy.Schema]] = {
+SCHEMAS: dict[str, type[dy.Schema]] = {
     "forecasts": tables.Forecasts,
     "outlooks": tables.Outlooks,
     "epidemics": tables.Epidemics,
@@ -100,7 +100,7 @@ def checked(name: str, prediction: Prediction, task: Task) -> Prediction:
     if not all(isinstance(table, pl.DataFrame) for table in prediction.extras.values()):
         raise TypeError("each extra table must be a Polars frame")
     given = {}
-    for output, schema in _SCHEMAS.items():
+    for output, schema in SCHEMAS.items():
         if (table := getattr(prediction, output)) is None:
             continue
         if "model" in schema.columns():

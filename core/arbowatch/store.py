@@ -143,10 +143,10 @@ class Shelf:
                 raise
             return self.read(name, only)
 
-    def checksums(self, name: str) -> dict[str, str]:
-        """The checksum of each file of a bundle, by key."""
-        files = _manifest(self.folder / name)["files"]
-        return {key: entry["sha256"] for key, entry in files.items()}
+    def verify(self, name: str) -> None:
+        """Raise unless every file of a bundle is there and unchanged."""
+        for entry in _manifest(self.folder / name)["files"].values():
+            _checked_bytes(self.folder / name, entry)
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
@@ -170,17 +170,20 @@ def _contents(
 ) -> dict[str, Any]:
     contents = dict(manifest["values"])
     for key, entry in manifest["files"].items():
-        if only is not None and key not in only:
-            continue
-        path = folder / entry["name"]
-        try:
-            content = path.read_bytes()
-        except OSError:
-            raise StoreError("the file is missing", file=path, remedy=_RESTORE) from None
-        if _checksum(content) != entry["sha256"]:
-            raise StoreError("the file is damaged", file=path, remedy=_RESTORE)
-        contents[key] = _decode(content, path.suffix)
+        if only is None or key in only:
+            contents[key] = _decode(_checked_bytes(folder, entry), Path(entry["name"]).suffix)
     return contents
+
+
+def _checked_bytes(folder: Path, entry: dict[str, str]) -> bytes:
+    path = folder / entry["name"]
+    try:
+        content = path.read_bytes()
+    except OSError:
+        raise StoreError("the file is missing", file=path, remedy=_RESTORE) from None
+    if _checksum(content) != entry["sha256"]:
+        raise StoreError("the file is damaged", file=path, remedy=_RESTORE)
+    return content
 
 
 def _encode(value: pl.DataFrame | np.ndarray | bytes) -> tuple[bytes, str]:

@@ -7,11 +7,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from arbowatch.configuration import Setup
+from arbowatch.evaluation import ensemble
 from arbowatch.files import slug
 from arbowatch.modelling import make_task, run_model
 from arbowatch.pipeline import checks, intake
 from arbowatch.pipeline.records import Record
-from arbowatch.pipeline.steps import Steps, combined, stacked
+from arbowatch.pipeline.steps import Steps
 from arbowatch.registry import ENSEMBLE, installed
 from arbowatch.settings import Settings, Watch
 from arbowatch.snapshot import Snapshot
@@ -67,14 +68,13 @@ def forecast(
     members = {
         member.name: member
         for member in map(setup.model, installed().models)
-        if "forecasts" in member.gives
-        and any(member.weight(h + 1, data.calendar.step) > 0 for h in range(horizon))
+        if ensemble.has_say(member, horizon, data.calendar.step)
     }
     runs: list[ModelRun] = []
     for name, member in members.items():
         progress(name, len(runs), len(members))
         runs.append(run_model(member, task))
-    run = combined(task, stacked(runs), members)
+    run = ensemble.combined(task, ensemble.stacked(runs), members)
     extras, notes = {}, list(run.prediction.notes)
     for other in runs:
         extras |= {k: v for k, v in other.prediction.extras.items() if k.startswith("season_")}

@@ -172,7 +172,12 @@ class Gatherer:
             cases = tables.conform(download.cases, tables.Cases)
         except ValueError as error:
             raise SourceError(str(error), file=source.name) from None
-        areas = download.areas if areas is None else areas.join(cases, on="area", how="semi")
+        if areas is None:
+            areas = download.areas
+        else:
+            # The file may cover the whole country, and an area with no rows is still watched.
+            watched = cases if download.areas is None else download.areas
+            areas = areas.join(watched, on="area", how="semi")
         starts = cases["period_start"].unique()
         return Counts(
             download=replace(download, cases=cases, areas=areas),

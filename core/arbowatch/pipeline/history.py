@@ -1,6 +1,7 @@
 """Turns the snapshots of earlier weeks into vintages, from which the nowcast learns delays."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 from itertools import islice
 
@@ -27,8 +28,10 @@ def recent_counts(data: Snapshot) -> pl.DataFrame:
     )
 
 
-def stored_vintages(record: Record, data: Snapshot) -> pl.DataFrame | None:
-    """The changes from each earlier download to the next, up to `data`; None without any."""
+def with_vintages(record: Record, data: Snapshot) -> Snapshot:
+    """`data` with the changes from each earlier download to the next, unless it has its own."""
+    if data.vintages is not None:
+        return data
     today = recent_counts(data)
     downloads = {data.as_of: today}
     for earlier in islice(record.earlier(), _WEEKS_KEPT):
@@ -36,7 +39,7 @@ def stored_vintages(record: Record, data: Snapshot) -> pl.DataFrame | None:
         if counts is not None and _is_same_series(counts, today, data):
             downloads.setdefault(counts["reported_as_of"][0], counts)
     if len(downloads) == 1:
-        return None
+        return data
     first = data.calendar.shift(min(downloads), -data.calendar.periods_in(_RECENT_WEEKS))
     changes, before = [], None
     for day in sorted(downloads):
@@ -47,7 +50,7 @@ def stored_vintages(record: Record, data: Snapshot) -> pl.DataFrame | None:
         changes.append(changed)
         before = counts
     known = pl.col("area").is_in(data.area_ids)
-    return pl.concat(changes).filter(known).sort(*_KEY, "reported_as_of")
+    return replace(data, vintages=pl.concat(changes).filter(known).sort(*_KEY, "reported_as_of"))
 
 
 def _counts(record: Record, data: Snapshot) -> pl.DataFrame | None:

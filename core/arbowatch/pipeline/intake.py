@@ -1,6 +1,6 @@
 """The first step of a week: decides its period, checks its inputs and keeps them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from arbowatch.configuration import Setup
@@ -8,6 +8,7 @@ from arbowatch.errors import InputError
 from arbowatch.periods import Calendar
 from arbowatch.pipeline import checks, history
 from arbowatch.pipeline.gathering import Counts, Gatherer
+from arbowatch.pipeline.naming import title_of
 from arbowatch.pipeline.records import Record
 from arbowatch.snapshot import Snapshot
 
@@ -42,8 +43,8 @@ def take_in(
     # Later downloads are more complete, so only one made in its own time teaches delays.
     is_newest = week >= newest_week(setup, counts)
     is_vintage = is_newest and last >= wanted and (not counts.fetched or counts.fetched.is_new)
-    if is_newest and data.vintages is None:
-        data = replace(data, vintages=history.stored_vintages(record, data))
+    if is_newest:
+        data = history.with_vintages(record, data)
     findings = [
         checks.staleness(data, wanted),
         checks.gaps(data),
@@ -107,17 +108,3 @@ def refuse_future(setup: Setup, week: date) -> None:
             f"{setup.weeks.label(week)} is outside the data, because it has not begun",
             remedy=f"Choose {setup.weeks.label(newest_week(setup, None))} or an earlier week.",
         )
-
-
-def region_of(names: dict[str, str], area_ids: list[str]) -> str | None:
-    """The smallest of a country's `region_names` that holds all the areas."""
-    first, last = min(area_ids), max(area_ids)
-    holding = [start for start in names if first.startswith(start) and last.startswith(start)]
-    return names[max(holding, key=len)] if holding else None
-
-
-def title_of(data: Snapshot) -> str:
-    """What readers call the place of a watch that has no title."""
-    if data.areas.height == 1:
-        return data.areas.row(0, named=True).get("name") or data.area_ids[0]
-    return region_of(dict(data.country.region_names), data.area_ids) or data.country.title

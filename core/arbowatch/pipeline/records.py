@@ -11,6 +11,7 @@ from arbowatch.country import Country
 from arbowatch.errors import StoreError
 from arbowatch.messages import Message
 from arbowatch.model import Prediction
+from arbowatch.modelling import SCHEMAS
 from arbowatch.registry import ENSEMBLE, installed
 from arbowatch.snapshot import Snapshot
 from arbowatch.store import Shelf, Store
@@ -28,7 +29,6 @@ _CONVENTIONS = (
     "epidemic_year_incidence",
     "simulated",
 )
-_OUTPUTS = ("forecasts", "outlooks", "epidemics", "drivers")
 _EXTRA = "extra:"
 
 
@@ -131,7 +131,7 @@ class Record:
             "status": run.status,
             "reason": run.reason and run.reason.to_json(),
             "notes": [note.to_json() for note in prediction.notes],
-            **{name: getattr(prediction, name) for name in _OUTPUTS},
+            **{name: getattr(prediction, name) for name in SCHEMAS},
             **{_EXTRA + name: table for name, table in prediction.extras.items()},
         }
         self.write(f"model-{run.model}", stamp, contents | facts)
@@ -144,7 +144,7 @@ class Record:
             status=kept["status"],
             reason=kept["reason"] and Message.from_json(kept["reason"]),
             prediction=Prediction(
-                **{name: kept.get(name) for name in _OUTPUTS},
+                **{name: kept.get(name) for name in SCHEMAS},
                 extras={k.removeprefix(_EXTRA): v for k, v in kept.items() if k.startswith(_EXTRA)},
                 notes=messages(kept["notes"]),
             ),
@@ -157,7 +157,6 @@ class Record:
         alerts = self.read("alerts", stamp)
         scores = self.read("track_record", stamp)
         notes = messages([*about.get("findings", ()), *scores.pop("notes")])
-        del scores["record"]
         return Week(
             watch=self.watch,
             title=about["title"],

@@ -1,7 +1,7 @@
 """The steps from a stored snapshot to the alerts. Each reads the store and writes to it."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -10,14 +10,13 @@ from typing import Any
 
 import polars as pl
 
-from arbowatch import tables
 from arbowatch.configuration import Setup
 from arbowatch.errors import StoreError
 from arbowatch.evaluation import ensemble, track_record
 from arbowatch.fits import Fits
-from arbowatch.messages import Message, Skip
-from arbowatch.model import Model, Task
-from arbowatch.modelling import checked, failure, make_task, run_model
+from arbowatch.messages import Message
+from arbowatch.model import Task
+from arbowatch.modelling import make_task, run_model
 from arbowatch.pipeline.records import Record
 from arbowatch.registry import ENSEMBLE
 from arbowatch.snapshot import Snapshot
@@ -51,6 +50,11 @@ class Steps:
         data = self.record.snapshot(self.stamp, self.setup.country, weather=True)
         return make_task(data, self.setup.horizon(data.calendar), self._table("nowcast"))
 
+    def forget(self) -> None:
+        """Free the snapshot's memory."""
+        for name in ("data", "task"):
+            vars(self).pop(name, None)
+
     def nowcast(self) -> pl.DataFrame:
         """Correct the latest counts for late reports."""
         table = nowcast.nowcast(self.data, self.setup.settings.nowcast)
@@ -80,14 +84,15 @@ class Steps:
     def track_record(self) -> dict[str, pl.DataFrame]:
         """Score the forecasts and warnings of earlier weeks against today's counts."""
         damaged: list[str] = []
-        weeks = list(islice(self.record.earlier(), track_record.WEEKS + 5))
         scores = track_record.score(
-            self._earlier(reversed(weeks), damaged),
+            self._earlier(self._last_year(), damaged),
             self.data,
             self.setup.models,
             nowcast=self._table("nowcast"),
             status=self._table("transmission", "status"),
+            warning_weeks=self.setup.rules.warning_weeks,
         )
+        scores.pop("record", None)
         note = Message(
             "The track record leaves out weeks whose files are damaged: {weeks}.",
             weeks=", ".join(damaged),
@@ -99,8 +104,9 @@ class Steps:
     def ensemble(self) -> ModelRun:
         """Combine the models that ran."""
         task = make_task(self.data, self._horizon, self._table("nowcast"))
-        past = self._table("track_record", "record")
-        run = combined(task, self._forecasts(*self.setup.models), self.setup.models, past)
+        earlier = self._earlier(self._last_year(), [], ["forecasts"])
+        past = track_record.record(earlier, self.data, task.nowcast)
+        run = ensemble.combined(task, self._forecasts(*self.setup.models), self.setup.models, past)
         self.record.write_run(self.stamp, run)
         return run
 
@@ -140,7 +146,13 @@ class Steps:
         return self.record.read(step, self.stamp, only=[name])[name]
 
     def _forecasts(self, *models: str) -> pl.DataFrame:
-        return stacked([self.record.run(self.stamp, name, ["forecasts"]) for name in models])
+        return ensemble.stacked(
+            [self.record.run(self.stamp, name, ["forecasts"]) for name in models]
+        )
+
+    def _last_year(self) -> Iterator[Record]:
+        """Oldest first. A monthly watch runs on one period for up to five weeks."""
+        return reversed(list(islice(self.record.earlier(), track_record.WEEKS + 5)))
 
     def _earlier(
         self, weeks: Iterator[Record], damaged: list[str], only: list[str] | None = None
@@ -155,27 +167,3 @@ class Steps:
             except StoreError as error:
                 log.warning("%s", error)
                 damaged.append(week.label)
-
-
-def stacked(runs: list[ModelRun]) -> pl.DataFrame:
-    """The declared columns of all the runs' forecasts."""
-    nothing = tables.empty(tables.Forecasts)
-    given = (run.prediction.forecasts for run in runs)
-    return pl.concat([nothing, *(t.select(nothing.columns) for t in given if t is not None)])
-
-
-def combined(
-    task: Task,
-    forecasts: pl.DataFrame,
-    models: Mapping[str, Model],
-    past: pl.DataFrame | None = None,
-) -> ModelRun:
-    """The ensemble's run. Like any model, it can fail without holding back the bulletin."""
-    try:
-        prediction = checked(ENSEMBLE, ensemble.combine(task, forecasts, models, past), task)
-    except Skip as skip:
-        return ModelRun(model=ENSEMBLE, status="skipped", reason=skip.reason)
-    except Exception as error:
-        log.exception("The ensemble failed")
-        return failure(ENSEMBLE, error)
-    return ModelRun(model=ENSEMBLE, status="ran", prediction=prediction)

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test test-services lint constraints clean
+
+install: .venv/installed
+
+# uv, inside the new environment, installs in a fraction of pip's time.
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Arbowatch needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+		--constraint constraints.txt --editable '.[dev,postgres,celery]' \
+	|| $(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,postgres,celery]'
+	$(BIN)/python -m compileall -q core plugins reports orchestration
+	@$(BIN)/python -c 'from arbowatch_reports.pdf import pdf_problem; print(pdf_problem() or "Installed.")'
+	@touch $@
+
+demo: install
+	$(BIN)/arbowatch demo
+
+test: install
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-services: install
+	$(BIN)/pytest -m services tests/services
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+constraints: install
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file constraints.txt
+
+clean:
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache

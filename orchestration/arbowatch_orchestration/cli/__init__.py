@@ -1,0 +1,51 @@
+"""The ``arbowatch`` command. Its modules import heavy libraries only when a command runs."""
+
+import sys
+
+import typer
+
+from arbowatch.errors import ArbowatchError
+from arbowatch_orchestration.cli import doctor, project, services, single, terminal, weekly
+
+app = typer.Typer(
+    name="arbowatch",
+    help="Weekly early warning for dengue and chikungunya.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+_COMMANDS = {
+    "The week": [weekly.demo, project.init, weekly.run, services.ui, services.serve],
+    "One step": [single.scan, single.nowcast, single.forecast, single.outlook],
+    "Set-up": [project.plugins, doctor.doctor],
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"arbowatch {version('arbowatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    terminal.show_warnings()
+
+
+def main() -> None:
+    """Run a command. An error that is meant for the user is one line, without a traceback."""
+    try:
+        app()
+    except ArbowatchError as error:
+        terminal.say(f"Error: {error}")
+        sys.exit(error.exit_code)

@@ -1,0 +1,53 @@
+"""The commands that keep running: Dagster's UI with its daemon, and the bulletins' server."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from arbowatch_orchestration.cli import terminal
+from arbowatch_orchestration.cli.data import Config
+
+Host = Annotated[
+    str, typer.Option(help="There is no login: see docs/operating.md before changing.")
+]
+
+
+def ui(config: Config = None, host: Host = "127.0.0.1", port: int = 3000) -> None:
+    """Start Dagster's UI and daemon, and serve the bulletins on the next port."""
+    from arbowatch import configuration
+    from arbowatch_orchestration import loading
+    from arbowatch_orchestration.home import prepared_home
+    from arbowatch_orchestration.server import bulletin_server
+
+    settings, file = loading.load(config), configuration.locate(config)
+    environment = {"DAGSTER_HOME": str(prepared_home(settings).absolute())}
+    if file is None:
+        terminal.say("There is no arbowatch.toml here, so the UI shows the simulated country.")
+    else:
+        environment["ARBOWATCH_CONFIG"] = str(file.absolute())
+    if "bulletin_url" not in settings.operations.model_fields_set:
+        environment["ARBOWATCH_BULLETIN_URL"] = f"http://{host}:{port + 1}"
+    server = bulletin_server(settings.out, host, port + 1)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    terminal.say(f"Dagster: http://{host}:{port}   Bulletins: http://{host}:{port + 1}")
+    command = [sys.executable, "-m", "dagster", "dev", "--host", host, "--port", str(port)]
+    command += ["--module-name", "arbowatch_orchestration.definitions", "--log-level", "warning"]
+    with subprocess.Popen(command, env=os.environ | environment, start_new_session=True) as dagster:
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: dagster.terminate())
+    raise typer.Exit(max(dagster.returncode, 0))
+
+
+def serve(config: Config = None, host: Host = "127.0.0.1", port: int = 3001) -> None:
+    """Serve the bulletins alone."""
+    from arbowatch import configuration
+    from arbowatch_orchestration.server import bulletin_server
+
+    with bulletin_server(configuration.load(config).out, host, port) as server:
+        terminal.say(f"Bulletins: http://{host}:{port}")
+        server.serve_forever()

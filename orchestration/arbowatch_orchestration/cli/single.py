@@ -1,0 +1,135 @@
+"""The commands that run one step and print its table."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from arbowatch.errors import ArbowatchError, InputError
+from arbowatch_orchestration.cli import terminal
+from arbowatch_orchestration.cli.data import Data, ModelOptions, Output, model_options, with_data
+
+Extras = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write the model's other tables here, such as its drivers."),
+]
+ModelName = Annotated[str, typer.Option("--model", "-m", help="See `arbowatch plugins`.")]
+
+
+@with_data
+def nowcast(data: Data, output: Output = None) -> None:
+    """Correct the latest counts for late reports."""
+    from arbowatch.surveillance.nowcast import nowcast as corrected
+
+    setup = data.setup()
+    snapshot = data.snapshot(setup)
+    table = corrected(snapshot, setup.settings.nowcast)
+    if (table["method"] == "incomplete").any():
+        terminal.say("No delays are known for the rows marked incomplete: more reports may come.")
+    terminal.write_table(table, output, simulated=snapshot.country.simulated)
+
+
+@with_data
+def scan(
+    data: Data,
+    model: ModelName = "richards",
+    engine: Annotated[str | None, typer.Option(help="The same as --option engine=...")] = None,
+    option: ModelOptions = None,
+    extras: Extras = None,
+    output: Output = None,
+) -> None:
+    """Find each season's epidemics and fit a curve to them."""
+    options = [*(option or ()), *([f"engine={engine}"] if engine else ())]
+    _one_model(data, "epidemics", model, None, options, extras, output)
+
+
+@with_data
+def forecast(
+    data: Data,
+    model: ModelName = "ensemble",
+    horizon: Annotated[
+        int | None, typer.Option(min=1, max=260, help="Periods ahead; 4 weeks or 3 months.")
+    ] = None,
+    option: ModelOptions = None,
+    extras: Extras = None,
+    output: Output = None,
+) -> None:
+    """Forecast cases with one model or the ensemble."""
+    _one_model(data, "forecasts", model, horizon, option, extras, output)
+
+
+@with_data
+def outlook(
+    data: Data,
+    model: ModelName = "glmm",
+    option: ModelOptions = None,
+    extras: Extras = None,
+    output: Output = None,
+) -> None:
+    """The probabilities for the coming season, from one model."""
+    _one_model(data, "outlooks", model, None, option, extras, output)
+
+
+def _one_model(
+    data: Data,
+    wanted: str,
+    name: str,
+    horizon: int | None,
+    option: list[str] | None,
+    extras: Path | None,
+    output: Path | None,
+) -> None:
+    from arbowatch import pipeline, tables
+    from arbowatch.files import slug
+    from arbowatch.modelling import SCHEMAS
+
+    setup, name = data.setup(), name.lower()
+    models = setup.settings.models
+    models = {**models, name: models.get(name, {}) | model_options(option)}
+    _check_gives(name, wanted, models[name])
+    snapshot = data.snapshot(setup)
+    with terminal.progress() as progress:
+        settings = setup.settings.model_copy(update={"models": models})
+        run = pipeline.forecast(snapshot, name, horizon, settings=settings, progress=progress)
+    if run.status != "ran":
+        kind = InputError if run.status == "skipped" else ArbowatchError
+        raise kind(f"{name} gives no {wanted}. {run.reason}")
+    prediction, simulated = run.prediction, snapshot.country.simulated
+    for note in prediction.notes:
+        terminal.say(note)
+    given = {k: table for k in SCHEMAS if (table := getattr(prediction, k)) is not None}
+    if wanted == "outlooks" and not given and prediction.extras:
+        # A model of another kind of outlook, such as the week of the peak, has a table of its own.
+        given[wanted] = next(iter(prediction.extras.values()))
+    table = given.pop(wanted, tables.empty(SCHEMAS[wanted]))
+    terminal.write_table(table, output, simulated=simulated)
+    others = {**given, **prediction.extras}
+    if extras is None:
+        if others:
+            terminal.say(f"--extras DIR writes these too: {', '.join(others)}.")
+        return
+    for key, other in others.items():
+        terminal.write_table(other, extras / f"{slug(key)}.csv", simulated=simulated)
+    if "signature" in others:
+        from arbowatch_reports.signature import write_signatures
+
+        write_signatures(
+            others["signature"],
+            extras,
+            areas=snapshot.areas,
+            language=setup.language,
+            simulated=simulated,
+        )
+
+
+def _check_gives(name: str, wanted: str, options: dict[str, object]) -> None:
+    from arbowatch.registry import ENSEMBLE, installed
+
+    if name == ENSEMBLE and options:
+        raise InputError(
+            "the ensemble has no options", remedy="Set its members' under [models.NAME]."
+        )
+    gives = ("forecasts",) if name == ENSEMBLE else installed().model(name, options).gives
+    if wanted not in (gives or ("outlooks",)):
+        able = [n for n, m in installed().models.items() if wanted in (m.gives or ("outlooks",))]
+        raise InputError(f"{name} gives no {wanted}", remedy=f"Choose from {', '.join(able)}.")

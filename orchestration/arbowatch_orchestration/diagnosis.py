@@ -1,0 +1,161 @@
+"""The checks of ``arbowatch doctor``. None of them changes the store or sends a message."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from arbowatch import configuration
+from arbowatch.configuration import Setup
+from arbowatch.errors import ArbowatchError, StoreError
+from arbowatch.pipeline.gathering import Gatherer
+from arbowatch.registry import installed
+from arbowatch.settings import Settings
+from arbowatch.sources import Source
+from arbowatch.store import FORMAT, Store
+from arbowatch_orchestration import loading
+from arbowatch_reports import mail
+from arbowatch_reports.bulletin import pdf_problem, render_archive
+
+_LOW_SPACE = 1e9
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of the report; `verdict` is ``ok``, ``note`` or ``FAIL``."""
+
+    verdict: str
+    subject: str
+    text: str
+    exit_code: int = 0
+
+
+class _Note(Exception):
+    """Worth knowing, and no fault."""
+
+
+def examine(config: Path | None, *, offline: bool = False) -> Iterator[Finding]:
+    """Run each check in turn; one that fails stops no other."""
+    settings = Settings()
+
+    def read_settings() -> str:
+        nonlocal settings
+        settings = loading.load(config)
+        if not settings.watches:
+            raise _Note("no watch is configured; `arbowatch init` writes one")
+        return f"{configuration.locate(config)}, watches: {len(settings.watches)}"
+
+    first = _found("settings", read_settings)
+    yield first
+    yield _found("plugins", _plugins)
+    yield _found("PDF", _pdf)
+    if first.exit_code:
+        return
+    yield _found("bulletin", partial(_look, settings))
+    for watch in settings.watches:
+        setup = Setup(settings, watch)
+        if watch.cases is not None:
+            yield _found(f"files of {watch.id}", partial(_files, setup))
+        sources = [*([] if watch.cases else [setup.source]), *setup.covariate_sources]
+        for source in sources:
+            yield _found(f"{source.name} for {watch.id}", partial(_source, setup, source, offline))
+    yield _found("mail", partial(_mail, settings, offline))
+    yield _found("outbox", partial(_outbox, settings))
+    yield _found("store", partial(_store, settings))
+    for name, folder in {"data_dir": settings.data_dir, "out": settings.out}.items():
+        yield _found(name, partial(_room, folder))
+
+
+def _found(subject: str, check: Callable[[], str]) -> Finding:
+    try:
+        return Finding("ok", subject, check())
+    except _Note as note:
+        return Finding("note", subject, str(note))
+    except ArbowatchError as error:
+        return Finding("FAIL", subject, str(error), error.exit_code)
+    except Exception as error:
+        return Finding("FAIL", subject, f"{type(error).__name__}: {error}", 1)
+
+
+def _plugins() -> str:
+    registry = installed()
+    if registry.broken:
+        raise ArbowatchError(
+            "; ".join(f"{n} is broken ({why})" for n, why in registry.broken.items())
+        )
+    return f"{len(registry.countries)} countries, {len(registry.models)} models"
+
+
+def _pdf() -> str:
+    if problem := pdf_problem():
+        raise ArbowatchError(problem)
+    return "WeasyPrint loads"
+
+
+def _look(settings: Settings) -> str:
+    render_archive([], "en", settings.bulletin)
+    return "the logo and the folder of templates, if any, can be read"
+
+
+def _files(setup: Setup) -> str:
+    gatherer = Gatherer(
+        Setup(setup.settings, setup.watch.model_copy(update={"covariate_sources": ()}))
+    )
+    data = gatherer.snapshot(gatherer.counts(), None)
+    text = f"{data.areas.height} areas, up to {data.calendar.label(data.as_of)}"
+    if data.calendar.between(data.as_of, setup.today()) > 2:
+        raise _Note(f"{text}, which is old")
+    return text
+
+
+def _source(setup: Setup, source: Source, offline: bool) -> str:
+    if offline and source.remote:
+        raise _Note("not asked")
+    try:
+        source.check(Gatherer(setup).request(source))
+    except NotImplementedError:
+        raise _Note("it has no check") from None
+    return "answers"
+
+
+def _mail(settings: Settings, offline: bool) -> str:
+    if offline:
+        raise _Note("not asked")
+    server = mail.check_server(settings.mail)
+    if server is None:
+        raise _Note("ARBOWATCH_SMTP_URL is not set, so messages are written as .eml files")
+    return server
+
+
+def _outbox(settings: Settings) -> str:
+    if waiting := mail.Outbox(Store(settings.data_dir).outbox).waiting():
+        raise _Note(f"messages that wait to be sent: {len(waiting)}")
+    return "no message waits"
+
+
+def _store(settings: Settings) -> str:
+    bundles, faults = Store(settings.data_dir).bundles(), []
+    for shelf, name in bundles:
+        try:
+            shelf.verify(name)
+        except StoreError as error:
+            faults.append(str(error))
+    if faults:
+        raise StoreError(
+            f"damaged: {len(faults)} of {len(bundles)} bundles. {' '.join(faults[:5])}"
+        )
+    return f"format {FORMAT}; every checksum of {len(bundles)} bundles holds"
+
+
+def _room(folder: Path) -> str:
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise StoreError("cannot be written", file=existing, remedy="Mend its permissions.")
+    free = shutil.disk_usage(existing).free
+    if free < _LOW_SPACE:
+        raise StoreError(
+            f"only {free / 1e6:.0f} MB are free", file=folder, remedy="Free some space."
+        )
+    return f"{folder}, {free / 1e9:.0f} GB free"

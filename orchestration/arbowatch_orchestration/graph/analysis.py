@@ -1,0 +1,141 @@
+"""The assets that say where we are and where we are heading."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from arbowatch import tables
+from arbowatch.model import Model
+from arbowatch.registry import installed
+from arbowatch.week import ModelRun
+from arbowatch_orchestration.graph.desk import Case, Desk
+
+Metadata = dict[str, Any]
+
+
+def analysis_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+    """From the nowcast to the alerts, with one asset for each installed model."""
+    models = [_model_asset(model, partitions) for model in installed().models.values()]
+    steps: list[tuple[Callable[[Case], Metadata], str, Sequence[Any]]] = [
+        (nowcast, "situation", ["cases"]),
+        (thresholds, "situation", ["cases", "areas"]),
+        (transmission, "situation", ["nowcast", "thresholds", "climate"]),
+        (track_record, "forecast", ["transmission"]),
+        (ensemble, "forecast", ["track_record", *models]),
+        (alerts, "forecast", ["ensemble", "transmission"]),
+    ]
+    return [*models, *(_step_asset(*step, partitions) for step in steps)]
+
+
+def nowcast(case: Case) -> Metadata:
+    """The latest counts, corrected for late reports."""
+    table = case.steps.nowcast()
+    latest = table.filter(period_start=case.steps.data.as_of, quantile=0.5)
+    return {
+        "method": ", ".join(table["method"].unique().sort()),
+        "estimate_for_last_period": round(float(latest["value"].sum())),
+    }
+
+
+def thresholds(case: Case) -> Metadata:
+    """Each area's epidemic threshold and endemic channel, from earlier seasons."""
+    now = case.steps.thresholds().filter(period_start=case.steps.data.as_of)
+    return {"method": case.setup.rules.threshold, "areas_without": now["threshold"].null_count()}
+
+
+def transmission(case: Case) -> Metadata:
+    """Rt with its interval, and each area's level."""
+    now = case.steps.transmission().filter(period_start=case.steps.data.as_of)
+    return {"areas_growing": int((now["p_rt1"] > case.setup.rules.p_rt1).sum())}
+
+
+def track_record(case: Case) -> Metadata:
+    """Earlier forecasts and warnings, scored against today's counts."""
+    scores = case.steps.track_record()
+    summary = scores["summary"]
+    ours = summary.filter(model="ensemble").select(pl.selectors.numeric())
+    figures = {name: v for row in ours.to_dicts() for name, v in row.items() if v is not None}
+    return {**figures, "scores": _table(summary), "warnings": _table(scores["warnings"])}
+
+
+def ensemble(case: Case) -> Metadata:
+    """The models together, weighted by their record."""
+    case.worker.close()
+    run = case.steps.ensemble()
+    weights = run.prediction.extras.get("weights")
+    return _about(run) | ({} if weights is None else {"weights": _table(weights)})
+
+
+def alerts(case: Case) -> Metadata:
+    """Who must act, and why."""
+    table = case.steps.alerts()
+    counts = {level: int((table["level"] == level).sum()) for level in tables.LEVELS}
+    first = table.filter(pl.col("warning") | pl.col("level").is_in(["orange", "red"]))
+    first = first.sort("population", descending=True, nulls_last=True)
+    shown = first.select("name", "level", "estimate", "threshold", "p_exceed", "reason").head(25)
+    return {**counts, "warnings": int(table["warning"].sum()), "priority_areas": _table(shown)}
+
+
+def _step_asset(
+    step: Callable[[Case], Metadata],
+    group: str,
+    deps: Sequence[Any],
+    partitions: dg.PartitionsDefinition,
+) -> dg.AssetsDefinition:
+    name = step.__name__
+
+    @dg.asset(
+        name=name, description=step.__doc__, group_name=group, deps=deps, partitions_def=partitions
+    )
+    def asset(
+        context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
+    ) -> dg.MaterializeResult:
+        with desk.at(context, name) as case:
+            return dg.MaterializeResult(metadata=step(case))
+
+    return asset
+
+
+def _model_asset(model: type[Model], partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    @dg.asset(
+        key=["models", model.name],
+        description=model.description or None,
+        group_name="models",
+        deps=["nowcast", "areas", "climate", "enso"],
+        partitions_def=partitions,
+        metadata={"gives": ", ".join(model.gives), "refit": model.refit or "never"},
+    )
+    def asset(
+        context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
+    ) -> dg.MaterializeResult:
+        with desk.at(context, model.name) as case:
+            if model.name not in case.setup.models:
+                return dg.MaterializeResult(metadata={"status": "not among this watch's models"})
+            run = case.worker.run(model.name)
+        if run.status != "ran":
+            desk.warn(context, f"Model {model.name} {run.status}: {run.reason}")
+        return dg.MaterializeResult(metadata=_about(run))
+
+    return asset
+
+
+def _about(run: ModelRun) -> Metadata:
+    prediction = run.prediction
+    given = {name: getattr(prediction, name) for name in ("forecasts", "outlooks", "epidemics")}
+    notes = " ".join(map(str, filter(None, (run.reason, *prediction.notes))))
+    return {
+        "status": run.status,
+        **{f"areas_with_{k}": t["area"].n_unique() for k, t in given.items() if t is not None},
+        **({"notes": notes} if notes else {}),
+    }
+
+
+def _table(table: pl.DataFrame) -> dg.MetadataValue:
+    plain = table.with_columns(
+        pl.selectors.float().fill_nan(None).round(3), pl.selectors.temporal().cast(pl.String)
+    )
+    columns = [dg.TableColumn(name, str(kind)) for name, kind in plain.schema.items()]
+    rows = [dg.TableRecord(row) for row in plain.head(100).to_dicts()]
+    return dg.MetadataValue.table(rows, dg.TableSchema(columns))

@@ -1,0 +1,60 @@
+"""Materialises the asset graph in this process, for the command line."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import date
+
+import dagster as dg
+
+from arbowatch.configuration import Setup
+from arbowatch.settings import Settings
+from arbowatch_orchestration.graph import partitions, triggers
+from arbowatch_orchestration.graph.building import build
+from arbowatch_orchestration.graph.desk import Caller
+from arbowatch_orchestration.home import dagster_home
+from arbowatch_orchestration.publishing.sending import Orders
+
+
+def materialise(
+    setup: Setup, week: date, caller: Caller, orders: Orders, *, recorded: bool = False
+) -> None:
+    """Run one watch's week, and raise the first error of any step.
+
+    A run that is `recorded` shows in the UI's history, if the UI has been used.
+    """
+    # Someone is waiting at a terminal, so no step sleeps until a source comes back.
+    operations = setup.settings.operations.model_copy(
+        update={"source_retries": 0, "executor": "single"}
+    )
+    watches = {watch.id: watch for watch in (*setup.settings.watches, setup.watch)}
+    settings = setup.settings.model_copy(
+        update={"operations": operations, "watches": tuple(watches.values())}
+    )
+    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+    with warnings.catch_warnings(), _instance(settings, recorded) as instance:
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        job = build(settings, caller, week).resolve_job_def(triggers.WEEK_JOB)
+        result = job.execute_in_process(
+            partition_key=partitions.key_of(setup, week),
+            run_config=quiet | triggers.mail_config(**asdict(orders)),
+            instance=instance,
+            raise_on_error=False,
+            tags={"dagster/max_retries": "0"},
+        )
+    if caller.errors:
+        raise caller.errors[0]
+    if not result.success:
+        raise RuntimeError([e.event_specific_data for e in result.all_events if e.is_failure])
+
+
+@contextmanager
+def _instance(settings: Settings, recorded: bool) -> Iterator[dg.DagsterInstance]:
+    home = dagster_home(settings)
+    if recorded and (home / "dagster.yaml").is_file():
+        instance = dg.DagsterInstance.from_config(str(home))
+    else:
+        instance = dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}})
+    with instance:
+        yield instance

@@ -1,0 +1,66 @@
+"""Spreads the steps of runs over Celery workers, which share the store.
+
+Start one with ``celery --app arbowatch_orchestration.workers:worker worker``.
+"""
+
+import os
+from typing import Any
+
+import dagster as dg
+
+from arbowatch import configuration
+from arbowatch.errors import InputError
+from arbowatch.settings import Settings
+
+BROKER = "ARBOWATCH_BROKER_URL"
+# A step that is still unfinished this long after a model's time limit is given to another worker.
+_GRACE_SECONDS = 600
+
+
+def celery_executor(settings: Settings) -> dg.ExecutorDefinition:
+    """dagster-celery's executor. The broker's URL may hold a password, so it stays a variable."""
+    url = {"env": BROKER}
+    config = {"broker": url, "backend": url, "config_source": _options(settings)}
+    return _library().celery_executor.configured(config, name="celery")
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    patience = settings.operations.model_timeout_seconds + _GRACE_SECONDS
+    lost = float(os.environ.get("ARBOWATCH_WORKER_LOST_SECONDS", patience))
+    return {
+        # A step is acknowledged when it is done, so that a dead worker's step is run again.
+        "task_acks_late": True,
+        "task_reject_on_worker_lost": True,
+        "worker_prefetch_multiplier": 1,
+        "broker_transport_options": {"visibility_timeout": lost},
+    }
+
+
+def _library() -> Any:
+    try:
+        import dagster_celery
+    except ImportError:
+        raise InputError(
+            "dagster-celery is not installed",
+            place="operations.executor",
+            remedy="Install arbowatch[celery].",
+        ) from None
+    if not os.environ.get(BROKER):
+        raise InputError(
+            f"{BROKER} is not set",
+            place="operations.executor",
+            remedy="Set it to the broker's URL, such as redis://localhost:6379/0.",
+        )
+    return dagster_celery
+
+
+def __getattr__(name: str) -> Any:
+    """`worker`, the Celery app, is made only in a process that asks for it."""
+    if name != "worker":
+        raise AttributeError(name)
+    _library()
+    from dagster_celery.app import app
+
+    url = os.environ[BROKER]
+    app.conf.update(broker_url=url, result_backend=url, **_options(configuration.load()))
+    return app
