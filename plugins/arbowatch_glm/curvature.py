@@ -62,6 +62,13 @@ class Effects:
         levels = own + spatial[:, None] + common[self.shared]
         return (self.problem.by_quarter(eta[..., 0]) + levels[..., None]).reshape(len(own), -1)
 
+    def squares(self, common: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """The sum of `predictor` squared over columns of common effects and of whole levels."""
+        problem = self.problem
+        eta = problem.by_quarter(problem.design @ common[self.columns][problem.zone])
+        eta += levels[:, :, None]
+        return np.einsum("aqmd,aqmd->aqm", eta, eta).reshape(problem.y.shape)
+
     def transpose(self, values: np.ndarray) -> np.ndarray:
         """The adjoint of `predictor`."""
         own = self.problem.by_quarter(values).sum(axis=2)
@@ -100,6 +107,27 @@ class Prior:
         own, spatial, common = self.effects.split(vector)
         spatial = self.spatial * (self.effects.problem.graph.precision @ spatial)
         return np.concatenate([(own @ self.own).ravel(), spatial, self.common @ common])
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The parts of the posterior covariance that the evidence's gradient needs.
+
+    Attributes:
+        predictor: The variance of log μ.
+        own: The covariance of an area's quarters, summed over areas.
+        spatial: The trace of the CAR effects' covariance times their precision at unit variance.
+    """
+
+    predictor: np.ndarray
+    own: np.ndarray
+    spatial: float
+    common: np.ndarray
+
+    def trace(self, prior: Prior) -> float:
+        """Of the posterior covariance times a prior's precision."""
+        dense = np.sum(self.own * prior.own) + np.sum(self.common * prior.common)
+        return float(dense + self.spatial * prior.spatial)
 
 
 class Curvature:
@@ -174,6 +202,24 @@ class Curvature:
         levels += spread @ rng.standard_normal(levels.shape)
         levels += spatial[:, None] + common[self.effects.shared][quarters]
         return common, levels
+
+    def moments(self) -> Moments:
+        """Exact, at a cost that grows with the square of the number of areas."""
+        effects, problem, lower = self.effects, self.effects.problem, self.factor[0]
+        root = solve_triangular(lower, np.eye(len(lower)), lower=True, trans="T")
+        given_common = self._solve_spatial(np.eye(len(problem.y)))
+        # Columns whose squares add up to the variances: the common effects' root, and one more
+        # for what each CAR effect does by itself.
+        through_common = -self.spatial_response @ root
+        spatial = np.column_stack([through_common, np.sqrt(np.diag(given_common).clip(0))])
+        common = np.pad(root, ((0, 0), (0, 1)))
+        own = self._own_given(spatial, common, slice(None))
+        own_covariance = (own @ own.transpose(0, 2, 1) + self.inverse).sum(axis=0)
+        variance = effects.squares(common, own + spatial[:, None] + common[effects.shared])
+        problem.by_quarter(variance)[:] += np.einsum("aqq->aq", self.inverse)[..., None]
+        covariance = given_common + through_common @ through_common.T
+        spatial_trace = problem.graph.precision.multiply(covariance).sum()
+        return Moments(variance, own_covariance, spatial_trace, root @ root.T)
 
     def _own_given(self, spatial: np.ndarray, common: np.ndarray, quarters: slice) -> np.ndarray:
         """How the areas' quarters answer a change in the other effects."""

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _HYPERPARAMETER_AREAS = 160
 _HINDCAST_AREAS = 100
 _YEARS_BEFORE_HINDCASTS = 5
+# The chains are held in memory, at about 5 MB an area.
+_MOST_AREAS_FOR_MCMC = 600
 
 
 class Glmm(ClimateRegression):
@@ -54,6 +56,8 @@ class Glmm(ClimateRegression):
             return state | self._sample(panel, state, task)
         sample = panel.sample(_HYPERPARAMETER_AREAS)
         state["hyperparameters"] = laplace.estimate(self.problem(sample, state, panel.last))
+        if task.forecasts_only:
+            return state
         try:
             return state | self._skill(panel.sample(_HINDCAST_AREAS), state)
         except Skip:
@@ -87,6 +91,11 @@ class Glmm(ClimateRegression):
         return problem_of(panel, terms_of(state), state["traits"], state["borders"], paper, until)
 
     def _sample(self, panel: Panel, state: State, task: Task) -> State:
+        if len(panel.areas) > _MOST_AREAS_FOR_MCMC:
+            raise Skip(
+                "The MCMC engine takes at most {most} areas; use the Laplace engine.",
+                most=_MOST_AREAS_FOR_MCMC,
+            )
         from arbowatch_glm import mcmc
 
         season = panel.peak_season()

@@ -4,7 +4,8 @@ The marginal likelihood is Laplace's approximation, as in INLA (Rue, Martino and
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,28 +15,33 @@ from arbowatch_glm.curvature import Curvature, Effects, Prior
 from arbowatch_glm.mixed import HYPERPRIORS, Draws, Problem, log_hyperprior
 from arbowatch_glm.negbin import not_converged
 
-_NUDGE = 1e-4
+_NUDGE = 1e-5
+# How far a log hyperparameter may stray from its prior's centre.
+_REACH = 5.0
 _SKEW_DRAWS = 100
 _BATCH_VALUES = 10_000_000
 
 
 @dataclass(frozen=True)
 class _Point:
-    """The log posterior at one vector of effects, and its derivatives by log μ."""
+    """The log posterior at one vector of effects, and its derivatives."""
 
     prior: Prior
     vector: np.ndarray
+    eta: np.ndarray
     mu: np.ndarray
-    height: float
 
     @classmethod
     def at(cls, prior: Prior, vector: np.ndarray) -> "_Point":
-        problem, theta = prior.effects.problem, prior.theta
+        problem = prior.effects.problem
         eta = np.minimum(problem.offset + prior.effects.predictor(vector), 50.0)
-        mu = np.exp(eta) * problem.seen
-        loss = mu if np.isinf(theta) else (problem.y + theta) * np.log1p(mu / theta)
-        height = np.sum(problem.y * eta - loss) - 0.5 * vector @ prior.times(vector)
-        return cls(prior, vector, mu, float(height))
+        return cls(prior, vector, eta, np.exp(eta) * problem.seen)
+
+    @cached_property
+    def height(self) -> float:
+        y, theta = self.prior.effects.problem.y, self.prior.theta
+        loss = self.mu if np.isinf(theta) else (y + theta) * np.log1p(self.mu / theta)
+        return float(np.sum(y * self.eta - loss) - self.vector @ self.prior.times(self.vector) / 2)
 
     def gradient(self) -> np.ndarray:
         effects = self.prior.effects
@@ -43,71 +49,85 @@ class _Point:
         return effects.transpose(score) - self.prior.times(self.vector)
 
     def weight(self) -> np.ndarray:
+        """The likelihood's curvature in log μ."""
         y, theta = self.prior.effects.problem.y, self.prior.theta
         return self.mu * (1 + y / theta) / (1 + self.mu / theta) ** 2
 
+    def skew(self, curvature: Curvature, variance: np.ndarray) -> np.ndarray:
+        """H⁻¹ Z'(w′ ∘ v), for the design Z, the slope w′ of `weight` and the variance of log μ."""
+        ratio = self.mu / self.prior.theta
+        slope = self.weight() * (1 - ratio) / (1 + ratio)
+        return curvature.solve(self.prior.effects.transpose(slope * variance))
 
-def estimate(problem: Problem, start: np.ndarray | None = None) -> np.ndarray:
+
+def estimate(problem: Problem) -> np.ndarray:
     """The logarithms of the hyperparameters at their posterior mode."""
-    effects = Effects(problem)
-    prior_mode = np.log([HYPERPRIORS[name][0] for name in problem.hyperparameters])
-    origin = prior_mode if start is None else start
-    units = _rough_errors(problem)
-    counts, frequency = np.unique(problem.y, return_counts=True)
-    vector = np.zeros(effects.size)
-
-    def evidence(point: _Point, curvature: Curvature, logs: np.ndarray) -> float:
-        total = point.height + 0.5 * (point.prior.log_determinant - curvature.log_determinant)
-        if np.isfinite(theta := point.prior.theta):
-            total += frequency @ (gammaln(counts + theta) - gammaln(theta) - counts * np.log(theta))
-        return float(total + log_hyperprior(problem, logs))
+    effects, units = Effects(problem), _rough_errors(problem)
+    origin = np.log([HYPERPRIORS[name][0] for name in problem.hyperparameters])
+    vector = _crude(effects)
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal vector
-        logs = origin + units * scaled
-        mode, curvature = _mode(Prior(effects, logs), vector, tolerance=1e-9)
-        vector = mode.vector
-        values = []
-        # The mode moves so little under a nudge that one step with the old curvature finds it.
-        for nudged in logs + _NUDGE * np.eye(len(logs) + 1, len(logs), k=-1):
-            prior = Prior(effects, nudged)
-            moved = _Point.at(prior, vector + curvature.solve(_Point.at(prior, vector).gradient()))
-            values.append(evidence(moved, Curvature(prior, moved.weight()), nudged))
-        return -values[0], (values[0] - np.array(values[1:])) / _NUDGE * units
+        value, gradient, vector = evidence(effects, origin + units * scaled, vector)
+        return -value, -gradient * units
 
-    bounds = np.column_stack([prior_mode - 5 - origin, prior_mode + 5 - origin]) / units[:, None]
+    reach = _REACH / units
     found = minimize(
         objective,
         np.zeros(len(origin)),
         jac=True,
         method="L-BFGS-B",
-        bounds=bounds,
-        options={"gtol": 0.1, "ftol": 0.0, "maxfun": 80, "maxcor": 30},
+        bounds=np.column_stack([-reach, reach]),
+        options={"gtol": 0.1, "ftol": 0.0, "maxfun": 120, "maxcor": 30},
     )
-    inside = (found.x > bounds[:, 0]) & (found.x < bounds[:, 1])
-    if not np.all(np.abs(found.jac[inside]) < 1.0):
+    if not np.all(np.abs(found.jac[np.abs(found.x) < reach]) < 1.0):
         raise not_converged()
     return origin + units * found.x
+
+
+def evidence(
+    effects: Effects, logs: np.ndarray, start: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The hyperparameters' log posterior, its gradient, and the effects' mode.
+
+    Only log |H| is costly to work out again after a nudge. To first order it changes by
+    tr(H⁻¹ dQ) + v'dw + skew'd(gradient): through the prior Q, through θ, and as the mode moves.
+    """
+    problem = effects.problem
+    counts, frequency = np.unique(problem.y, return_counts=True)
+    mode, curvature = _mode(Prior(effects, logs), start, tolerance=1e-7)
+    moments = curvature.moments()
+    skew = mode.skew(curvature, moments.predictor)
+    rest, linear = np.empty((2, len(logs) + 1))
+    for row, nudged in enumerate(logs + _NUDGE * np.eye(len(logs) + 1, len(logs), k=-1)):
+        prior = Prior(effects, nudged) if row else mode.prior
+        point = replace(mode, prior=prior)
+        rest[row] = point.height + prior.log_determinant / 2 + log_hyperprior(problem, nudged)
+        if np.isfinite(theta := prior.theta):
+            gammas = gammaln(counts + theta) - gammaln(theta) - counts * np.log(theta)
+            rest[row] += frequency @ gammas
+        linear[row] = moments.trace(prior) + np.sum(moments.predictor * point.weight())
+        linear[row] += skew @ point.gradient()
+    values = rest - linear / 2
+    gradient = (values[1:] - values[0]) / _NUDGE
+    return rest[0] - curvature.log_determinant / 2, gradient, mode.vector
 
 
 class Posterior:
     """The effects given the hyperparameters.
 
-    The mode of a skewed posterior is not its mean. The first-order gap is −½ H⁻¹ Z'(w′ ∘ v), for
-    the design Z, the slope w′ of the likelihood's curvature and the variance v of log μ.
+    The mode of a skewed posterior is not its mean. To first order the gap is half of `_Point.skew`.
+    The variances in it come from draws, because exact ones cost too much on a large map.
     """
 
     def __init__(self, problem: Problem, logs: np.ndarray, rng: np.random.Generator) -> None:
         self.effects, self.rng = Effects(problem), rng
         prior = Prior(self.effects, logs)
-        mode, self.curvature = _mode(prior, np.zeros(self.effects.size), tolerance=1e-4)
+        mode, self.curvature = _mode(prior, _crude(self.effects), tolerance=1e-4)
         variance = np.zeros(problem.y.shape)
         for common, levels in self._batches(_SKEW_DRAWS, slice(None), problem.y.size):
-            eta = problem.design @ common[self.effects.columns][problem.zone]
-            eta = problem.by_quarter(eta) + levels[:, :, None]
-            variance += np.einsum("aqmd,aqmd->aqm", eta, eta).reshape(variance.shape) / _SKEW_DRAWS
-        slope = mode.weight() * (1 - mode.mu / prior.theta) / (1 + mode.mu / prior.theta)
-        self.mean = mode.vector - self.curvature.solve(self.effects.transpose(slope * variance)) / 2
+            variance += self.effects.squares(common, levels) / _SKEW_DRAWS
+        self.mean = mode.vector - mode.skew(self.curvature, variance) / 2
 
     def fixed_effects(self) -> tuple[np.ndarray, np.ndarray]:
         """Their mean and covariance."""
@@ -135,6 +155,13 @@ class Posterior:
         most = max(_BATCH_VALUES // size, 10)
         for done in range(0, count, most):
             yield self.curvature.sample(min(most, count - done), quarters, self.rng)
+
+
+def _crude(effects: Effects) -> np.ndarray:
+    """A start for Newton's method, which is slow from far below a count."""
+    vector = np.zeros(effects.size)
+    effects.split(vector)[0][:] = effects.problem.crude_levels()
+    return vector
 
 
 def _mode(prior: Prior, start: np.ndarray, tolerance: float) -> tuple[_Point, Curvature]:

@@ -4,7 +4,7 @@ It uses nothing from the Laplace engine, so that the two check each other.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -23,6 +23,7 @@ from arbowatch_glm.options import GlmmOptions
 _WORST_R_HAT = 1.05
 _LEAST_EFFECTIVE_SIZE = 50
 _MOST_DIVERGENT = 0.01
+_WATCHED = ("fixed", "walk", "levels", "hyper")
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,19 @@ def sample(problem: Problem, quarters: slice, options: GlmmOptions) -> tuple[Dra
         run.run(jax.random.key(options.seed))
         chains = {name: np.asarray(v) for name, v in run.get_samples(group_by_chain=True).items()}
         divergent = np.asarray(run.get_extra_fields()["diverging"])
-    watched = ("fixed", "walk", "levels", "hyper")
-    r_hat = {name: split_gelman_rubin(chains[name]) for name in watched}
-    size = {name: effective_sample_size(chains[name]) for name in watched}
+    report = diagnose({name: chains[name] for name in _WATCHED}, divergent)
+    flat = {name: np.moveaxis(np.concatenate(chains[name]), 0, -1) for name in _WATCHED}
+    hyper = dict(zip(problem.hyperparameters, np.exp(flat["hyper"]), strict=True))
+    theta = hyper.get("theta", np.full(divergent.size, np.inf))
+    medians = {name: float(np.median(values)) for name, values in hyper.items()}
+    draws = Draws(flat["fixed"], flat["walk"], flat["levels"].astype(np.float32), theta)
+    return draws, replace(report, summary=medians | report.summary)
+
+
+def diagnose(chains: dict[str, np.ndarray], divergent: np.ndarray) -> Chains:
+    """Judge arrays of chains × draws × …, and decline if any quantity has not mixed."""
+    r_hat = {name: split_gelman_rubin(values) for name, values in chains.items()}
+    size = {name: effective_sample_size(values) for name, values in chains.items()}
     worst = float(np.max([values.max() for values in r_hat.values()]))
     least = float(np.min([values.min() for values in size.values()]))
     mixed = worst <= _WORST_R_HAT and least >= _LEAST_EFFECTIVE_SIZE
@@ -64,17 +75,12 @@ def sample(problem: Problem, quarters: slice, options: GlmmOptions) -> tuple[Dra
         raise Skip(
             "The chains did not converge: R-hat {r_hat}, effective sample size {size}, "
             "{divergent} divergent steps.",
-            r_hat=round(worst, 2),
+            r_hat=round(float(np.fmin(worst, 99)), 2),
             size=round(float(np.nan_to_num(least))),
             divergent=int(divergent.sum()),
         )
-    flat = {name: np.moveaxis(np.concatenate(chains[name]), 0, -1) for name in watched}
-    hyper = dict(zip(problem.hyperparameters, np.exp(flat["hyper"]), strict=True))
-    theta = hyper.get("theta", np.full(divergent.size, np.inf))
-    summary = {name: float(np.median(values)) for name, values in hyper.items()}
-    summary |= {"r_hat_max": worst, "effective_size_min": least, "divergences": divergent.sum()}
-    draws = Draws(flat["fixed"], flat["walk"], flat["levels"].astype(np.float32), theta)
-    return draws, Chains(r_hat["fixed"], size["fixed"], summary)
+    summary = {"r_hat_max": worst, "effective_size_min": least, "divergences": divergent.sum()}
+    return Chains(r_hat["fixed"], size["fixed"], summary)
 
 
 def _model(problem: Problem, quarters: slice) -> Callable[[], None]:
@@ -88,10 +94,7 @@ def _model(problem: Problem, quarters: slice) -> Callable[[], None]:
     weight = problem.by_quarter(np.where(problem.paper, y + 1e-3, 1.0))[..., None]
     between = (design * weight).sum(axis=2) / weight.sum(axis=2)
     within = (design - between[:, :, None]).reshape(problem.design.shape)
-    cases, expected = (
-        problem.by_quarter(v * seen).sum(axis=2) for v in (y, np.exp(problem.offset))
-    )
-    crude = np.log((cases + 0.5) / (expected + 0.5))
+    crude = problem.crude_levels()
     # Eigenvectors with a non-zero eigenvalue span exactly the effects that sum to zero by piece.
     values, vectors = np.linalg.eigh(problem.graph.precision.toarray())
     rank = problem.graph.rank

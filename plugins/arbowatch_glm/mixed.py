@@ -89,6 +89,13 @@ class Problem:
         length = len(self.months) // len(self.phase)
         return slice((month - self.months[0]) // length, None)
 
+    def crude_levels(self) -> np.ndarray:
+        """Areas × quarters: the log of the cases over those expected."""
+        cases, expected = (
+            self.by_quarter(v * self.seen).sum(axis=2) for v in (self.y, np.exp(self.offset))
+        )
+        return np.log((cases + 0.5) / (expected + 0.5))
+
     def by_quarter(self, values: Any) -> Any:
         """Areas × months × … as areas × quarters × months in a quarter × …"""
         return values.reshape(len(values), len(self.phase), -1, *values.shape[2:])

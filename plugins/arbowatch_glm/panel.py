@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from arbowatch import Calendar, InputError, Skip, Snapshot
+from arbowatch.arrays import forward_fill
 from arbowatch.resampling import by_month, periods_by_month
 from arbowatch.tables import WEATHER
 from arbowatch_glm.options import LONGEST_LAG, GlmOptions
@@ -159,9 +161,8 @@ class Panel:
 
     def lengths(self, months: np.ndarray) -> np.ndarray:
         """Each month's length in average months: weekly data makes months of 4 or 5 weeks."""
-        start, end = first_day(months.min()), first_day(months.max())
-        periods = np.array(periods_by_month(start, end, self.calendar))
-        return periods[months - months.min()] * 12 / self.calendar.per_year
+        first, last = int(min(months.min(), self.first)), int(max(months.max(), self.last))
+        return _periods(first, last, self.calendar)[months - first] * 12 / self.calendar.per_year
 
     def expected(self) -> np.ndarray:
         """The offset: population × the overall rate, or the area's mean without a population."""
@@ -169,9 +170,7 @@ class Panel:
         cases = np.nan_to_num(self.cases)
         own = (cases.sum(axis=1) + 0.5) / np.maximum(exposure.sum(axis=1), 1.0)
         # The running month may be too short to have a population of its own.
-        population = pl.DataFrame(self.population.T, nan_to_null=True, orient="row")
-        people = population.fill_null(strategy="forward").fill_null(strategy="backward")
-        people_by_month = people.to_numpy().T
+        people_by_month = forward_fill(forward_fill(self.population)[:, ::-1])[:, ::-1]
         at_risk = np.nansum(people_by_month * exposure)
         rate = cases[np.isfinite(people_by_month)].sum() / at_risk if at_risk else np.nan
         expected = people_by_month * rate
@@ -189,6 +188,11 @@ def months_of(periods: list[date], calendar: Calendar) -> list[int]:
     """The month to which each period belongs."""
     middle = calendar.middle_expr(pl.lit(pl.Series(periods, dtype=pl.Date)))
     return pl.select(MONTHS.index_expr(middle)).to_series().to_list()
+
+
+@lru_cache(maxsize=32)
+def _periods(first: int, last: int, calendar: Calendar) -> np.ndarray:
+    return np.array(periods_by_month(first_day(first), first_day(last), calendar))
 
 
 def _in_season_order(months: list[int]) -> tuple[int, ...]:

@@ -48,7 +48,6 @@ class Predictive:
     ) -> None:
         self.panel, self.terms, self.fitted, self.options = panel, terms, fitted, options
         self.scenarios = Scenarios.of(panel, terms, climate_forecast, len(fitted.theta))
-        self.rng = np.random.default_rng([options.seed, 1])
         self.population = np.fmax.reduce(panel.population[:, -2:], axis=1)
 
     def rates(self, month: int) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +78,7 @@ class Predictive:
             mean += rate * left[:, [column]]
             used |= basis & (left[:, [column]] > 0)
         known = np.nansum(panel.window(panel.cases, months), axis=1)
-        return known[:, None] + self.rng.poisson(mean), used
+        return known[:, None] + np.random.default_rng([self.options.seed, 1]).poisson(mean), used
 
     def outlook(self) -> pl.DataFrame:
         """The outlooks table, without the areas that have no threshold."""
@@ -118,8 +117,9 @@ class Predictive:
         values = np.full((len(task.data.area_ids), task.horizon, len(LEVELS)), np.nan)
         rows = np.isin(task.data.area_ids, self.panel.areas)
         months = np.array(months_of(task.targets, task.data.calendar))
+        rng = np.random.default_rng([self.options.seed, 3])
         for month in np.unique(months):
-            counts = self.rng.poisson(self.rates(month)[0] * 12 / task.data.calendar.per_year)
+            counts = rng.poisson(self.rates(month)[0] * 12 / task.data.calendar.per_year)
             quantiles = np.quantile(np.sort(counts, axis=1), LEVELS, axis=1).T
             values[np.ix_(rows, months == month)] = quantiles[:, None]
         return task.forecasts(values)

@@ -60,6 +60,9 @@ class ClimateRegression(Model):
         months = range(min(*wanted, panel.last), max(wanted) + 1)
         panel, fitted, extras = self.posterior(panel, state, months)
         predictive = Predictive(panel, terms, fitted, data.climate_forecast, self.options)
+        forecasts = predictive.forecasts(task) if task.horizon else None
+        if task.forecasts_only:
+            return Prediction(forecasts=forecasts)
         outlooks = predictive.outlook()
         notes = [Message.from_json(note) for note in state["notes"]]
         if left_out := len(data.area_ids) - outlooks.height:
@@ -68,10 +71,18 @@ class ClimateRegression(Model):
             known = [np.isfinite(panel.climate[term.covariate]).any(axis=1) for term in terms]
             if borrowed := int((~np.all(known, axis=0)).sum()):
                 notes.append(Message("Areas that use the others' usual climate: {n}.", n=borrowed))
+        if held := len(predictive.scenarios.held):
+            notes.append(
+                Message(
+                    "Areas whose weather forecast was far outside past years, and was moderated: "
+                    "{n}.",
+                    n=held,
+                )
+            )
         stored = {name: table for name, table in state.items() if isinstance(table, pl.DataFrame)}
         return Prediction(
             outlooks=outlooks,
-            forecasts=predictive.forecasts(task) if task.horizon else None,
+            forecasts=forecasts,
             extras=stored | extras,
             notes=tuple(notes),
         )

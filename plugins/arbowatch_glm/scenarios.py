@@ -1,6 +1,6 @@
 """The climate of months to come: observed where known, then forecast, then from past years."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,8 @@ from arbowatch_glm.terms import Term
 BASES = ("observed", "forecast", "past_years")
 # Niño 3.4 keeps about this share of its anomaly from one month to the next.
 _ENSO_PERSISTENCE = 0.9
+# An ensemble's mean is held within this many deviations of an area's usual weather.
+_PLAUSIBLE_DEVIATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,14 @@ class Scenarios:
 
     Attributes:
         ensemble: `row, member, month` and the weather of the newest seasonal forecast.
+        held: The rows whose forecast has so far been found implausible, and pulled in.
     """
 
     panel: Panel
     usual: dict[str, np.ndarray]
     ensemble: pl.DataFrame | None
     draws: int
+    held: set[int] = field(default_factory=set)
 
     @classmethod
     def of(cls, panel: Panel, terms: list[Term], forecast: pl.DataFrame | None, draws: int) -> Self:
@@ -67,10 +71,15 @@ class Scenarios:
         values = np.full((rows, members), np.nan)
         values[cells["row"].to_numpy(), cells["member"].to_numpy()] = cells[name].to_numpy()
         values = np.where(np.isfinite(values), values, known_mean(values, axis=1)[:, None])
-        # A log-linear effect cannot be trusted far outside the weather that it was fitted on.
-        seen = self.panel.climate[name]
-        low, high = np.nanmin(seen), np.nanmax(seen)
-        return np.clip(values, low, high)[:, np.arange(self.draws) % members]
+        # Raw forecasts carry their model's bias, and a log-linear effect would magnify it.
+        usual = self.usual[name]
+        anomalies = self.panel.climate[name] - usual[:, self.panel.months % 12]
+        variance = known_mean(anomalies**2, axis=1)
+        reach = _PLAUSIBLE_DEVIATIONS * np.sqrt(np.nan_to_num(variance, nan=np.nanmean(variance)))
+        anomaly = known_mean(values, axis=1) - usual[:, month % 12]
+        excess = anomaly - np.clip(anomaly, -reach, reach)
+        self.held.update(np.flatnonzero(np.abs(excess) > 0).tolist())
+        return (values - excess[:, None])[:, np.arange(self.draws) % members]
 
 
 def usual_by_month(panel: Panel, name: str) -> np.ndarray:

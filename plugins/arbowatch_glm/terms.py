@@ -1,6 +1,6 @@
 """Which covariates a model can use, at which lags, and the tables that report their effects."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -38,8 +38,12 @@ def candidates(panel: Panel, options: GlmOptions, select: bool) -> tuple[list[Te
     for choices in (moisture, ("temp_mean", "temp_min", "temp_max"), ENSO):
         faults = {name: _fault(panel, name) for name in choices}
         name = next((name for name in choices if faults[name] is None), None)
-        if (fault := faults[choices[0]]) and name != "mei":
-            notes.append(fault)
+        passed_over = choices[: choices.index(name)] if name else choices
+        constant = [other for other in passed_over if faults[other] == "constant"]
+        notes += [_note(other, "constant") for other in constant]
+        # Another temperature or index is as good as the first, but humidity is not rain.
+        if faults[choices[0]] == "missing" and (name == "humidity_mean" or not (name or constant)):
+            notes.append(_note(choices[0], "missing"))
         if name in ENSO:
             terms += [Term(name, lag) for lag in (range(7) if select else [6])]
         elif name:
@@ -59,7 +63,8 @@ def require(panel: Panel, covariates: list[str]) -> None:
 def usable_traits(panel: Panel) -> tuple[list[str], list[Message]]:
     """The traits that differ between areas, and a note on each other one."""
     faults = {name: _fault(panel, name) for name in panel.traits}
-    return [name for name in faults if not faults[name]], [f for f in faults.values() if f]
+    notes = [_note(name, fault) for name, fault in faults.items() if fault]
+    return [name for name in faults if not faults[name]], notes
 
 
 def trait_matrix(panel: Panel, names: list[str]) -> np.ndarray:
@@ -111,7 +116,7 @@ def skill_table(measure: str, scores: np.ndarray) -> pl.DataFrame:
     return pl.DataFrame({"measure": measure, **row, "n": len(scores)})
 
 
-def _fault(panel: Panel, name: str) -> Message | None:
+def _fault(panel: Panel, name: str) -> Literal["missing", "constant"] | None:
     if name in panel.traits and name not in panel.climate:
         values = panel.traits[name][None]
     else:
@@ -119,8 +124,18 @@ def _fault(panel: Panel, name: str) -> Message | None:
         values = np.where(panel.counted > 0, every, np.nan)
     cells = (panel.counted > 0).sum() if name in panel.climate else values.size
     if np.isfinite(values).sum() < _LEAST_COVER * cells:
-        return Message("{covariate} is missing, so its effect is not estimated.", covariate=name)
+        return "missing"
     change = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-    if np.nanmax(change) <= 1e-9:
-        return Message("{covariate} is constant, so its effect is not estimated.", covariate=name)
-    return None
+    return "constant" if np.nanmax(change) <= 1e-9 else None
+
+
+def _note(name: str, fault: str) -> Message:
+    """The bulletin prints these, so the usual covariates are named in words."""
+    kind = "temperature" if name.startswith("temp") else "enso" if name in ENSO else name
+    if fault == "missing":
+        return {
+            "precipitation": Message("Rain is missing, so its effect is not estimated."),
+            "temperature": Message("Temperature is missing, so its effect is not estimated."),
+            "enso": Message("The El Niño index is missing, so its effect is not estimated."),
+        }.get(kind, Message("{column} is missing, so its effect is not estimated.", column=name))
+    return Message("{column} is constant, so its effect is not estimated.", column=name)
