@@ -123,7 +123,6 @@ def score(
             the latest period that could be scored.
         warnings: One row of `warning_scores.summarise`, or none.
     """
-    earlier = list(earlier)
     outcomes = settled(data, nowcast)
     baseline = baseline_at(models, 1, data.calendar.step)
     first = _first_origin(data)
@@ -151,7 +150,6 @@ def score(
     if status is not None:
         judged = outcomes.judge(warned, status, warning_weeks)
     return {
-        "record": record(earlier, data, nowcast),
         "summary": scores.summarise(rows).join(span, on="model", maintain_order="left"),
         "by_horizon": scores.summarise(rows, ["horizon"]),
         "by_origin": scores.summarise(rows, ["origin"]),

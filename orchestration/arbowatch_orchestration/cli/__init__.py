@@ -5,7 +5,15 @@ import sys
 import typer
 
 from arbowatch.errors import ArbowatchError
-from arbowatch_orchestration.cli import doctor, project, services, single, terminal, weekly
+from arbowatch_orchestration.cli import (
+    backtest,
+    doctor,
+    project,
+    services,
+    single,
+    terminal,
+    weekly,
+)
 
 app = typer.Typer(
     name="arbowatch",
@@ -17,7 +25,7 @@ app = typer.Typer(
 
 _COMMANDS = {
     "The week": [weekly.demo, project.init, weekly.run, services.ui, services.serve],
-    "One step": [single.scan, single.nowcast, single.forecast, single.outlook],
+    "One step": [single.scan, single.nowcast, single.forecast, single.outlook, backtest.backtest],
     "Set-up": [project.plugins, doctor.doctor],
 }
 for _panel, _commands in _COMMANDS.items():
