@@ -32,7 +32,7 @@ def total_curve(now: Situation) -> Curve:
     """All areas together, over the last year (three years of monthly data)."""
     partial = pl.DataFrame({"period_start": now.periods, "partial": now.partial})
     rows = now.total.join(partial, on="period_start", how="left")
-    return _curve(now, rows, now.week.total_quantiles, weeks=52, months=36)
+    return _curve(now, rows, now.week.total_quantiles, weeks=52, months=35)
 
 
 def caption(curve: Curve, t: Translator) -> str:

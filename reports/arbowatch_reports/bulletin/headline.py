@@ -45,6 +45,8 @@ def _extent(now: Situation, t: Translator) -> str:
             "no alert where there is data, but {n} areas have none",
             silent.height,
         )
+    if total == 1:
+        return t("{name} is not on high alert", name=now.alerts["name"][0])
     return t("no area is on high alert")
 
 

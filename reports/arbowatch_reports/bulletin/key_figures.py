@@ -34,7 +34,7 @@ def _latest(now: Situation, t: Translator) -> KeyFigure:
     reported = np.nansum(now.reported[:, -1])
     estimated = round(cases.now) != reported
     if cases.at_least:
-        note = t("Incomplete: more reports will come")
+        note = t("Incomplete count")
     elif estimated:
         note = t("Estimated; {count} reported so far", count=reported)
     else:
@@ -69,11 +69,9 @@ def _on_alert(now: Situation, t: Translator) -> KeyFigure | None:
     else:
         label = t("People at orange or red")
         value, earlier = int(alerted["population"].sum()), int(before["population"].sum())
+        share, areas = _share(value / float(now.alerts["population"].sum()), t), alerted.height
         note = t.plural(
-            "{share} of all, in {n} area",
-            "{share} of all, in {n} areas",
-            alerted.height,
-            share=_share(value / float(now.alerts["population"].sum()), t),
+            "{share} of all, in {n} area", "{share} of all, in {n} areas", areas, share=share
         )
     note = note if alerted.height else ""
     comparison = t("A year ago: {count}", count=t.people(earlier)) if then.height else ""

@@ -96,8 +96,9 @@ def summary_of(now: Situation, t: Translator, look: BulletinSettings) -> Summary
     week, attention = now.week, now.having("attention")
     changes = headline.changes(now, t)
     simulated = t("Simulated data: not for public health decisions")
+    title = t(week.title) if week.title == week.data.country.title else week.title
     return Summary(
-        title=f"{capitalised(t.disease(week.data.disease))} · {plain(week.title)}",
+        title=f"{capitalised(t.disease(week.data.disease))} · {plain(title)}",
         period=capitalised(t.period(now.calendar, now.as_of)),
         dates=_dates(now, t),
         headline=headline.headline(now, t),
@@ -115,10 +116,12 @@ def summary_of(now: Situation, t: Translator, look: BulletinSettings) -> Summary
 
 
 def _dates(now: Situation, t: Translator) -> str:
-    if now.calendar.step == "week":
-        return t.dates(now.as_of, now.calendar.last_day(now.as_of))
-    # A monthly watch has a bulletin each week, and only this tells them apart.
-    return t("Issue {label}", label=now.week.label)
+    # Several bulletins may be about one period: a month, or a week after which no data came.
+    issue = t("Issue {label}", label=now.week.label)
+    if now.calendar.step == "month":
+        return issue
+    days = t.dates(now.as_of, now.calendar.last_day(now.as_of))
+    return days if now.week.label == now.calendar.label(now.as_of) else f"{days} · {issue}"
 
 
 def place(row: dict[str, Any], t: Translator) -> Place:
