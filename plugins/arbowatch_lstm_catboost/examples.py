@@ -18,10 +18,10 @@ def horizons_to(last: int) -> np.ndarray:
 
 
 def forecastable(features: Features) -> np.ndarray:
-    """Areas × origins: whether there is a recent count, a window of counts, and a past case."""
+    """Areas × origins: whether there is a count, a window of counts, and a past case."""
     counts = features.panel.counts
     enough = np.cumsum(~np.isnan(counts), axis=1) >= WINDOW
-    return enough & ~np.isnan(features.logs) & np.logical_or.accumulate(counts > 0, axis=1)
+    return enough & ~np.isnan(counts) & np.logical_or.accumulate(counts > 0, axis=1)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Examples:
         return cls(area, origin, logs, weights / weights.mean())
 
     def folds(self, count: int, per_year: int) -> list[np.ndarray]:
-        """Masks that deal out whole years in turn, because a year's areas rise and fall together."""
+        """Masks that deal out whole years in turn, as a year's areas rise and fall together."""
         origins, rank = np.unique(self.origin, return_inverse=True)
         block = min(per_year, len(origins) // count)
         fold = (len(origins) - 1 - rank) // block % count

@@ -5,10 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from arbowatch_lstm_catboost.panel import Panel, Running, carry_forward, chained
+from arbowatch.arrays import forward_fill
+from arbowatch_lstm_catboost.panel import Panel, Running, chained
 
 Feature = tuple[str, str, np.ndarray]
 """A driver, a name within it, and a value (or a window of values) for each example."""
+
+QUICK_DRIVERS = ("recent_trend", "recent_level", "region_trend", "neighbours", "season")
+"""The drivers that move from one period to the next and do not single out an area or a year."""
 
 _DRIVER_WORDS = {
     "temperature": ("temp",),
@@ -35,7 +39,7 @@ class Features:
         self.weekly = panel.per_year > 12
         self.year = panel.per_year
         counts = panel.counts
-        self.filled = carry_forward(counts, 3 if self.weekly else 1)
+        self.filled = forward_fill(counts, 3 if self.weekly else 1)
         self.logs = np.log1p(self.filled)
         self.counts = Running(self.filled)
         self.mean_logs = Running(self.logs)
@@ -55,9 +59,9 @@ class Features:
 
     def table(self, area: np.ndarray, origin: np.ndarray) -> Iterator[Feature]:
         """The predictors with one value an example."""
-        yield from self._own(area, origin)
-        yield from self._others(area, origin)
-        yield from self._season(area, origin)
+        quick = [*self._own(area, origin), *self._others(area, origin), *self._season(area, origin)]
+        yield from quick
+        yield from self._products(area, origin, {f"{d}/{name}": v for d, name, v in quick})
         yield from self._history(area, origin)
         yield from self._environment(area, origin)
 
@@ -78,17 +82,33 @@ class Features:
     def _level(self, area: np.ndarray, last: np.ndarray, span: int) -> np.ndarray:
         return np.log1p(self.counts.mean(area, last, span))
 
+    def _smoothness(self, area: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """From 0 to 1. A smooth series carries its trend on; a rough one falls back to its mean."""
+        return 0.3 / (0.3 + np.nan_to_num(self.bends.mean(area, origin, 8)))
+
     def _own(self, area: np.ndarray, origin: np.ndarray) -> Iterator[Feature]:
         anchor = self.anchor(area, origin)
         yield "recent_level", "level", anchor
-        yield "recent_level", "incidence", anchor - np.log(self.panel.population[area, origin])
-        for lag in range(4):
-            yield "recent_trend", f"lag{lag}", anchor - self._level(area, origin - lag, 1)
+        incidence = anchor - np.log(self.panel.population[area, origin])
+        yield "recent_level", "incidence", incidence
+        # An epidemic runs out of people to infect, which only a high incidence shows.
+        yield "recent_level", "root_incidence", np.exp(incidence / 2)
+        yield "recent_level", "high_incidence", np.maximum(incidence + np.log(35 * self.year), 0)
+        for span in (6, 13, 26) if self.weekly else (3, 6):
+            past = self._level(area[:, None], origin[:, None] - np.arange(span), 1 + self.weekly)
+            yield "recent_level", f"peak{span}", np.tanh((anchor - np.fmax.reduce(past, 1)) / 2)
+        trends = {f"lag{lag}": anchor - self._level(area, origin - lag, 1) for lag in range(4)}
         for span in (2, 3, 4, 8) if self.weekly else (2, 3):
             now, before = (self._level(area, origin - lag, span) for lag in (0, span))
-            yield "recent_trend", f"growth{span}", now - before
-        for span in (4, 8) if self.weekly else (3,):
-            yield "recent_trend", f"above{span}", anchor - self._level(area, origin, span)
+            trends[f"growth{span}"] = now - before
+        for span in (4, 8):
+            trends[f"above{span}"] = anchor - self._level(area, origin, span)
+        smooth = self._smoothness(area, origin)
+        trends |= {f"smooth_{name}": trends[name] * smooth for name in ("lag1", "lag2", "growth2")}
+        trends["rough_above4"] = trends["above4"] * (1 - smooth)
+        for name, change in trends.items():
+            # A leap is more often a batch of reports than a trend, so it counts for less.
+            yield "recent_trend", name, np.tanh(change / (1 if self.weekly else 2))
         for span in (self.year // 2, self.year, 4 * self.year):
             yield "recent_level", f"above{span}", anchor - self.mean_logs.mean(area, origin, span)
         for span in (6, self.year):
@@ -106,8 +126,9 @@ class Features:
 
     def _season(self, area: np.ndarray, origin: np.ndarray) -> Iterator[Feature]:
         angle = 2 * np.pi * self.panel.phase[origin]
-        yield "season", "sin", np.sin(angle)
-        yield "season", "cos", np.cos(angle)
+        for turns in (1, 2):
+            yield "season", f"sin{turns}", np.sin(turns * angle)
+            yield "season", f"cos{turns}", np.cos(turns * angle)
         # The same time of year in each of the last ten years, and what came after it.
         period = 365.25 / 7 if self.weekly else 12
         then = origin[:, None] - np.round(period * np.arange(1, 11)).astype(int)
@@ -123,11 +144,31 @@ class Features:
                 years = (~np.isnan(changes)).sum(axis=1)
                 yield "season", f"{name}{ahead}", np.nansum(changes, axis=1) / (years + 1)
 
+    def _products(
+        self, area: np.ndarray, origin: np.ndarray, known: dict[str, np.ndarray]
+    ) -> Iterator[Feature]:
+        """Interactions for the line, which cannot find them. Each counts for its first factor."""
+        usual = "season/broad4" if self.weekly else "season/broad2"
+        height = np.tanh(known[f"recent_level/above{4 * self.year}"] / 2)
+        for name in ("season/sin1", "season/cos1", usual):
+            yield "season", f"{name}*height", known[name] * height
+            yield "recent_trend", f"growth*{name}", known["recent_trend/growth3"] * known[name]
+        smooth = self._smoothness(area, origin)
+        for name in (
+            *(f"recent_trend/growth{span}" for span in ((3, 4) if self.weekly else (3,))),
+            "recent_trend/above8",
+            f"recent_level/above{self.year // 2}",
+            "region_trend/broad2",
+            usual,
+        ):
+            yield name.partition("/")[0], f"{name}*smooth", known[name] * smooth
+
     def _history(self, area: np.ndarray, origin: np.ndarray) -> Iterator[Feature]:
         people = np.log(self.panel.population[area, origin])
         half = self.year // 2
         season, past = self._level(area, origin, half), self._level(area, origin - half, 6 * half)
         yield "past_seasons", "season", season - people
+        yield "past_seasons", "root_season", np.exp((season - people) / 2)
         yield "past_seasons", "past", past - people
         yield "past_seasons", "season_over_past", season - past
         yield "area", "population", people

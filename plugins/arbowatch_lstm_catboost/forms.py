@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from arbowatch.arrays import forward_fill
 from arbowatch_lstm_catboost.features import Feature, Features, driver_of
-from arbowatch_lstm_catboost.panel import carry_forward
 
 WINDOW = 7
 
@@ -21,6 +21,7 @@ class Inputs:
         table: Examples × predictors.
         windows: Examples × periods × series.
         identity: The area's number from 1, where the form uses it; otherwise 0.
+        areas: The highest such number.
         noise: From 0 to 1, how far chance in small counts blurs the latest values.
     """
 
@@ -29,6 +30,7 @@ class Inputs:
     windows: np.ndarray
     window_drivers: list[str]
     identity: np.ndarray
+    areas: int
     noise: np.ndarray
 
     @property
@@ -40,6 +42,23 @@ class Inputs:
         """Some of the examples."""
         arrays = ("table", "windows", "identity", "noise")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+
+    def masked(self, kept: np.ndarray) -> Self:
+        """The examples with a driver at its mean wherever `kept`, examples × `drivers`, is off."""
+        drivers = self.drivers
+        return replace(
+            self,
+            table=self.table * kept[:, [drivers.index(d) for d in self.table_drivers]],
+            windows=self.windows * kept[:, None, [drivers.index(d) for d in self.window_drivers]],
+            identity=self.identity * kept[:, drivers.index("area")],
+        )
+
+    def with_only(self, present: np.ndarray) -> Self:
+        """All the examples once for each row of `present`, sets × `drivers`, and masked by it."""
+        size = len(self.table)
+        return self.take(np.tile(np.arange(size), len(present))).masked(
+            present.repeat(size, axis=0)
+        )
 
 
 class Form(ABC):
@@ -105,6 +124,7 @@ class Operational(Form):
             windows=windows[0],
             window_drivers=windows[1],
             identity=np.zeros(size, dtype=np.int32),
+            areas=0,
             noise=15 / (15 + np.exp(features.anchor(area, origin))),
         )
 
@@ -116,8 +136,8 @@ class Operational(Form):
 
     def importance(self, area: np.ndarray, origin: np.ndarray) -> np.ndarray:
         # An error in logs costs in proportion to the count, but weights that steep would leave a
-        # few epidemics of one city to decide the fit. The square root is the compromise.
-        return np.exp(self.features.anchor(area, origin) / 2)
+        # few epidemics of one city to decide the fit. A power near a third forecast best.
+        return np.exp(self.features.anchor(area, origin) * 0.35)
 
     @property
     def _unit(self) -> np.ndarray:
@@ -140,7 +160,7 @@ class Paper(Form):
         self._counted = np.array(counted)[self._identity - 1]
         self._people = np.where(self._counted[:, None], panel.population / 1e5, 1.0)
         self._series = {"": features.filled / self._people} | {
-            name: carry_forward(values, WINDOW) for name, values in panel.covariates.items()
+            name: forward_fill(values, WINDOW) for name, values in panel.covariates.items()
         }
         if "ranges" not in learnt:
             learnt["ranges"] = {name: _ranges(values) for name, values in self._series.items()}
@@ -171,6 +191,7 @@ class Paper(Form):
             windows=windows[0],
             window_drivers=windows[1],
             identity=self._identity[area],
+            areas=len(self.learnt["areas"]),
             noise=np.zeros(len(area)),
         )
 

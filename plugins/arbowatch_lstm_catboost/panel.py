@@ -78,13 +78,6 @@ class Running:
         return total / np.where(count > 0, count, np.nan)
 
 
-def carry_forward(values: np.ndarray, limit: int) -> np.ndarray:
-    """Fill each gap with the value before it, for at most `limit` periods."""
-    periods = np.arange(values.shape[1])
-    last = np.maximum.accumulate(np.where(np.isnan(values), 0, periods), axis=1)
-    return np.where(periods - last <= limit, np.take_along_axis(values, last, axis=1), np.nan)
-
-
 def chained(values: np.ndarray, groups: sparse.csr_array) -> np.ndarray:
     """The log of each group's sum, up to a constant, chained from period to period.
 

@@ -1,21 +1,27 @@
-"""Shapley values of a few groups of inputs, for a model that has no fast method of its own."""
-
-from collections.abc import Callable
+"""SHAP values of a few groups of inputs by the permutation method, for any learner."""
 
 import numpy as np
 
 
-def shapley(outputs: Callable[[np.ndarray], np.ndarray], groups: int, seed: int = 0) -> np.ndarray:
-    """Each group's share of the difference between having all groups and having none.
+class Coalitions:
+    """The sets of groups to run a model on: one random order of adding them, and its reverse.
 
-    The groups are added one by one in a random order, and again in its reverse. The shares sum to
-    the difference, and are exact unless three or more groups interact.
+    The shares sum to the difference between having all groups and having none. They are the exact
+    Shapley values unless three or more groups interact, and tend to them in a mean over seeds.
 
-    Args:
-        outputs: Takes sets × groups, true for a group that is present; gives sets × anything.
+    Attributes:
+        present: Sets × groups.
+        full: The row of `present` that has every group.
     """
-    order = np.random.default_rng(seed).permutation(groups)
-    forwards = np.tri(groups + 1, groups, -1, dtype=bool)[:, order]
-    there, back = np.split(outputs(np.vstack([forwards, ~forwards])), 2)
-    shares = (np.diff(there, axis=0) - np.diff(back, axis=0)) / 2
-    return np.moveaxis(shares[order], 0, -1)
+
+    def __init__(self, groups: int, seed: int) -> None:
+        self._turn = np.random.default_rng(seed).permutation(groups)
+        forwards = self._turn < np.arange(groups + 1)[:, None]
+        self.present = np.vstack([forwards, ~forwards[1:-1]])
+        self.full = groups
+
+    def shares(self, outputs: np.ndarray) -> np.ndarray:
+        """From the outputs for `present`, sets × anything, to anything × groups."""
+        # The rows are a round trip: each group is added in its turn, then taken away in its turn.
+        added, taken = np.split(np.roll(outputs, -1, axis=0) - outputs, 2)
+        return np.moveaxis(((added - taken) / 2)[self._turn], 0, -1)
