@@ -36,7 +36,9 @@ def published(disease: str, areas: pl.DataFrame) -> Atlas:
     """The atlas of one published table, checked against Table 1."""
     epidemics, _ = read_epidemics([reference(f"episcanner/published_{disease}.csv.gz")], BRAZIL)
     enso = read_enso(reference("enso/meiv2.data"))
-    atlas = Atlas(country=BRAZIL, disease=disease, epidemics=epidemics, areas=areas, enso=enso)
+    atlas = Atlas(
+        country=BRAZIL, disease=disease, epidemics=epidemics, from_file=True, areas=areas, enso=enso
+    )
     kept = analysis.well_fitted(atlas.rows)
     count, places, r0 = kept.height, kept["area"].n_unique(), analysis.summary(kept)["r0"][0]
     verdict(
@@ -70,15 +72,24 @@ def in_browser(file: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 390, "height": 844})
+        session = page.context.new_cdp_session(page)
+        session.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def busy() -> float:
+            metrics = session.send("Performance.getMetrics")["metrics"]
+            return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
         page.goto(file.resolve().as_uri())
         page.wait_for_selector("body[data-ready]")
         seconds = page.evaluate("performance.now()") / 1000
         shapes = page.locator("#map path[data-index]").count()
-        verdict(f"Opens with {shapes} shapes in under 5 s", f"{seconds:.1f} s", seconds < 5)
+        figure = f"{seconds:.1f} s ({busy():.2f} s of the main thread's CPU)"
+        verdict(f"Opens with {shapes} shapes in under 5 s", figure, seconds < 5)
         page.locator("#map").scroll_into_view_if_needed()
         for name, script in ACTIONS.items():
-            milliseconds = page.evaluate(UNTIL_DRAWN % script)
-            verdict(f"{name} takes under 1 s", f"{milliseconds:.0f} ms", milliseconds < 1000)
+            before, milliseconds = busy(), page.evaluate(UNTIL_DRAWN % script)
+            figure = f"{milliseconds:.0f} ms ({1000 * (busy() - before):.0f} ms)"
+            verdict(f"{name} takes under 1 s", figure, milliseconds < 1000)
         browser.close()
 
 

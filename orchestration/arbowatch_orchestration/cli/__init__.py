@@ -6,8 +6,10 @@ import typer
 
 from arbowatch.errors import ArbowatchError
 from arbowatch_orchestration.cli import (
+    atlas,
     backtest,
     doctor,
+    new_country,
     project,
     services,
     single,
@@ -25,8 +27,15 @@ app = typer.Typer(
 
 _COMMANDS = {
     "The week": [weekly.demo, project.init, weekly.run, services.ui, services.serve],
-    "One step": [single.scan, single.nowcast, single.forecast, single.outlook, backtest.backtest],
-    "Set-up": [project.plugins, doctor.doctor],
+    "One step": [
+        single.scan,
+        single.nowcast,
+        single.forecast,
+        single.outlook,
+        backtest.backtest,
+        atlas.atlas,
+    ],
+    "Set-up": [project.plugins, new_country.new_country, doctor.doctor],
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:

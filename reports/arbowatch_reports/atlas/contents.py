@@ -17,6 +17,8 @@ class Atlas:
 
     Attributes:
         epidemics: The epidemics table. A `name` column names areas that `areas` does not.
+        from_file: Whether they were read and not scanned, so that an area or a season without one
+            may simply not have been looked at.
         data: The counts behind the epidemics, drawn under the fitted curves.
         unfitted: The `area, season` whose counts had too many gaps to fit.
         drivers: SHAP values of the peak-week model: `region, feature, value, contribution`.
@@ -27,6 +29,7 @@ class Atlas:
     country: Country
     disease: str
     epidemics: pl.DataFrame
+    from_file: bool = False
     areas: pl.DataFrame | None = None
     enso: pl.DataFrame | None = None
     data: Snapshot | None = None
@@ -67,7 +70,7 @@ class Atlas:
         if self.data is not None and self.data.has("population"):
             season = self.data.calendar.season_expr(pl.col("period_start"))
             people = self.data.cases.group_by("area", season=season).agg(pl.mean("population"))
-            rows = rows.drop("population").join(people, on=["area", "season"], how="left")
+            rows = rows.update(people, on=["area", "season"])
         return rows.sort("area", "season")
 
     @cached_property

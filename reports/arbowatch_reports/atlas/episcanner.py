@@ -91,6 +91,8 @@ def _read(path: Path, country: Country) -> pl.DataFrame:
         raise InputError(f"lacks the columns {', '.join(missing)}", file=path, remedy=_REMEDY)
     if text.is_empty():
         raise InputError("holds no epidemics", file=path, remedy=_REMEDY)
+    if "simulated" in text.columns and not country.simulated:
+        raise InputError("holds simulated epidemics", file=path, remedy="Give --country simulated.")
     named = [disease for disease in ICD10 if disease[:4] in path.name.lower()]
     defaults = dict.fromkeys(("name", *_INTERVALS)) | {
         "complete": "true",

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from markupsafe import Markup
 
-from arbowatch_reports import pages, palette
+from arbowatch_reports import pages
 from arbowatch_reports.atlas import analysis, payload, words
 from arbowatch_reports.atlas.contents import Atlas
 from arbowatch_reports.i18n import UNKNOWN, Translator, translator
@@ -29,8 +29,7 @@ def render(atlas: Atlas, language: str = "en") -> str:
     areas = payload.areas(atlas)
     data = {
         "locale": str(t.locale).replace("_", "-"),
-        "words": words.for_scripts(t),
-        "scale": palette.SEQUENTIAL,
+        "words": words.for_scripts(t, atlas.from_file),
         "disease": atlas.disease,
         "areas": areas,
         "epidemics": payload.epidemics(atlas),

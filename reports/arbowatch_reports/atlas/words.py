@@ -14,11 +14,11 @@ def measures(t: Translator) -> dict[str, str]:
     }
 
 
-def for_scripts(t: Translator) -> dict[str, str]:
+def for_scripts(t: Translator, from_file: bool) -> dict[str, str]:
     """Short labels, by the names that the scripts use."""
     return measures(t) | {
         "season": t("Season {season}"),
-        "noEpidemic": t("No epidemic"),
+        "noEpidemic": t("No epidemic listed") if from_file else t("No epidemic"),
         "unknown": t("Too few counts"),
         "running": t("Season not over: projected"),
         "missing": t("Weeks without a count: {count}"),

@@ -1,5 +1,7 @@
 // The map, its legend and the list of the largest epidemics.
 
+// The lightest class must stand out from the white of an area with no epidemic.
+const SCALE = ["#d9d0ec", "#b6a6d8", "#8f76be", "#69469e", "#3f1f6b"];
 const NO_EPIDEMIC = "#ffffff";
 const UNKNOWN = "#9aa5ae";
 const MOST_ZOOM = 32;
@@ -89,7 +91,7 @@ function paintMap() {
   const [measure, season] = [byId("measure").value, byId("season").value];
   const shown = (epidemic) => (season === "all" ? epidemic.complete : epidemic.year === +season);
   const cuts = limits(measure);
-  const colours = [...cuts, null].map((_, i) => atlas.scale[Math.round((4 * i) / (cuts.length || 1))]);
+  const colours = [...cuts, null].map((_, i) => SCALE[Math.round((4 * i) / (cuts.length || 1))]);
   let anyUnknown = false;
   for (const area of atlas.areas) {
     const epidemics = area.epidemics.filter(shown);
