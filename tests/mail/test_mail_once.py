@@ -77,6 +77,14 @@ def test_an_outage_is_retried_until_it_is_too_late(server, send, outbox):
     assert server.addresses == [A, B]
 
 
+def test_the_queue_empties_in_time_if_the_server_is_taken_away(server, send, outbox, monkeypatch):
+    queue(server, send, A)
+    monkeypatch.delenv("ARBOWATCH_SMTP_URL")
+    assert "ARBOWATCH_SMTP_URL is not set" in flush(outbox).lines()[0]
+    flush(outbox, MailSettings(give_up_days=1e-9))
+    assert not outbox.waiting()
+
+
 def test_a_process_killed_between_sending_and_recording_doubles_nothing(server, send, outbox):
     queue(server, send, A, B)
     sender = subprocess.Popen([sys.executable, "-c", FLUSH, outbox.folder])

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 import shapely
-from arbowatch.settings import BulletinSettings
 
 from arbowatch.files import slug
+from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import summarise
 from arbowatch_reports.exports.common import Files, Job
 from arbowatch_reports.exports.shapes import shapes
@@ -50,7 +50,7 @@ def cap(job: Job) -> Files:
         action = "Cancel" if areas.is_empty() else "Update" if references else "Alert"
         alert = _alert(job, identifier, action, references)
         if areas.height:
-            instruction = instructions.get("red" if kind == "red" else "orange")
+            instruction = instructions.get(kind)
             info = _info(alert, job, kind, areas, instruction)
             simple = shapely.simplify(outlines[areas["row"].to_numpy()], _TOLERANCE_DEGREES)
             for code, title, outline in zip(areas["area"], areas["name"], simple, strict=True):

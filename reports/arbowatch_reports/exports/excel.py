@@ -30,7 +30,10 @@ def excel(job: Job) -> Files:
         "alerts": week.alerts,
         "forecasts": by_level(job.forecasts(), _LEVELS),
         "outlooks": output(week, "outlooks", tables.Outlooks),
-        "epidemics": output(week, "epidemics", tables.Epidemics),
+        # Cells are written one by one, and a country's every past season would double them.
+        "epidemics": output(week, "epidemics", tables.Epidemics).filter(
+            pl.col("season") >= week.data.calendar.season_of(week.data.as_of) - 1
+        ),
     }
     file = io.BytesIO()
     with Workbook(file, {"in_memory": True}) as book:
@@ -56,6 +59,7 @@ def _about(job: Job) -> pl.DataFrame:
         ("revision", str(job.revision)),
         ("extracted", week.extracted.isoformat(timespec="seconds")),
         ("forecasts", f"Cases a {data.calendar.step}, from the model {job.settings.model}"),
+        ("epidemics", "This season and the last; epidemics.csv has all"),
         *(("source", credit) for credit in data.credits),
         *(("note", str(note)) for note in week.notes),
     ]

@@ -16,12 +16,11 @@ from arbowatch.files import slug, write_atomic
 from arbowatch_reports.mail import envelope
 from arbowatch_reports.mail.outbox import Outbox, Record, digest
 from arbowatch_reports.mail.report import Delivery, Report
-from arbowatch_reports.mail.server import VARIABLE, Server
+from arbowatch_reports.mail.server import Server
 from arbowatch_reports.mail.session import Session
 
 if TYPE_CHECKING:
     from arbowatch.settings import BulletinSettings
-
     from arbowatch.week import Week
     from arbowatch_reports.bulletin import Bulletin
     from arbowatch_reports.mail.letter import Letters
@@ -50,7 +49,6 @@ def deliver(
     """
     # Retrying and `doctor` need none of the libraries that draw a bulletin.
     from arbowatch.settings import BulletinSettings
-
     from arbowatch_reports.mail.letter import Letters
 
     readers = _merged(recipients)
@@ -104,9 +102,6 @@ def flush(outbox: Outbox, settings: MailSettings | None = None) -> Report:
         return Report()
     server = Server.configured(settings)
     with outbox.lock():
-        if server is None:
-            deferred = [r.delivery() for r in outbox.waiting() if r.status == "deferred"]
-            return Report(tuple(replace(d, detail=f"{VARIABLE} is not set") for d in deferred))
         return Report(tuple(_drain(outbox, outbox.waiting(), server, settings)))
 
 
@@ -126,15 +121,13 @@ def send_notice(
         message.set_raw("Message-ID", envelope.message_id(settings, uuid.uuid4()))
         message.set_content(text, cte="quoted-printable")
         messages[to] = message.as_bytes()
-    if server is not None:
-        sender = envelope.bare(settings.sender)
-        with closing(Session(server)) as session:
-            tried = [Delivery(to, *session.send(sender, to, m)) for to, m in messages.items()]
-    elif eml_folder is not None:
+    if server is None and eml_folder is not None:
         folder = eml_folder / f"{datetime.now():%Y%m%dT%H%M%S}-{slug(subject)[:40]}"
         tried = [Delivery(to, "written", _write(folder, to, m)) for to, m in messages.items()]
     else:
-        tried = [Delivery(to, "deferred", f"{VARIABLE} is not set") for to in messages]
+        sender = envelope.bare(settings.sender)
+        with closing(Session(server)) as session:
+            tried = [Delivery(to, *session.send(sender, to, m)) for to, m in messages.items()]
     return Report(
         tuple(replace(d, status="expired") if d.status == "deferred" else d for d in tried)
     )
@@ -202,7 +195,7 @@ def _enqueue(outbox: Outbox, record: Record, message: bytes, history: list[Recor
 
 
 def _drain(
-    outbox: Outbox, waiting: list[Record], server: Server, settings: MailSettings
+    outbox: Outbox, waiting: list[Record], server: Server | None, settings: MailSettings
 ) -> Iterator[Delivery]:
     oldest = datetime.now().astimezone() - timedelta(days=settings.give_up_days)
     with closing(Session(server)) as session:

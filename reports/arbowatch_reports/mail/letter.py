@@ -7,12 +7,12 @@ from email.message import EmailMessage
 from functools import cache
 
 import polars as pl
-from arbowatch.settings import BulletinSettings
 from jinja2 import TemplateError
 
 from arbowatch.delivery import MailSettings, Recipient
 from arbowatch.errors import InputError
 from arbowatch.files import slug
+from arbowatch.settings import BulletinSettings
 from arbowatch.week import Week
 from arbowatch_reports import pages
 from arbowatch_reports.bulletin import Bulletin, Summary, curve_png, summarise
@@ -71,7 +71,7 @@ class Letters:
         tags += [t("Revision {revision}", revision=revision)] if marked else []
         # A headline about a reader's own areas must not pass for one about the whole watch.
         scope = f" ({self._own_names(reader, 1)})" if self.areas(reader) else ""
-        subject = f"{summary.title}{scope}, {summary.period}: {summary.headline}"
+        subject = f"{week.title}{scope}, {summary.period}: {summary.headline}"
         subject = "".join(f"[{tag}] " for tag in tags) + subject
         message = envelope.addressed(settings, reader.email, reader.name, subject)
         about = (week.watch, week.label, reader.email.lower())

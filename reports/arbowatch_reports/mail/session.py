@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from arbowatch.errors import SourceError
 from arbowatch_reports.mail.report import Status
-from arbowatch_reports.mail.server import Server, hang_up
+from arbowatch_reports.mail.server import VARIABLE, Server, hang_up
 
 # These are about us or the connection, though a server may give them for a recipient.
 _NOT_THE_READERS_FAULT = (530, 535, 538)
@@ -17,10 +17,10 @@ _PATIENCE = 10
 class Session:
     """Connects when first needed and again after a fault, until a connection fails."""
 
-    def __init__(self, server: Server) -> None:
+    def __init__(self, server: Server | None) -> None:
         self._server = server
         self._client: smtplib.SMTP | None = None
-        self._outage = ""
+        self._outage = "" if server else f"{VARIABLE} is not set"
 
     def close(self) -> None:
         """Say goodbye, if connected."""
@@ -40,12 +40,7 @@ class Session:
         A server takes a message only at its final dot. `before_commit` runs just before that, so
         it is the last moment at which the message is known not to have gone.
         """
-        if self._client is None and not self._outage:
-            try:
-                self._client = self._server.connect()
-            except SourceError as error:
-                self._outage = str(error)
-        if (client := self._client) is None:
+        if (server := self._server) is None or (client := self._connected(server)) is None:
             return "deferred", self._outage
         refusable = committed = False
         try:
@@ -57,27 +52,26 @@ class Session:
             before_commit()
             committed = True
             client.send(b".\r\n")
-            _expect(self._verdict(client), 250)
+            _expect(_verdict(client, server.timeout), 250)
         except smtplib.SMTPResponseException as error:
             self._recover(client, error.smtp_code)
             status = _status(error.smtp_code, refusable=refusable, committed=committed)
-            return status, self._server.explain(error)
+            return status, server.explain(error)
         except OSError as error:
             self._drop(client)
-            return "uncertain" if committed else "deferred", self._server.explain(error)
+            return "uncertain" if committed else "deferred", server.explain(error)
         except BaseException:
             self._drop(client)
             raise
         return "sent", ""
 
-    def _verdict(self, client: smtplib.SMTP) -> tuple[int, bytes]:
-        """Servers scan a message before they answer, and giving up now leaves its fate unknown."""
-        if (connection := client.sock) is not None:
-            connection.settimeout(self._server.timeout * _PATIENCE)
-        reply = client.getreply()
-        if connection is not None:
-            connection.settimeout(self._server.timeout)
-        return reply
+    def _connected(self, server: Server) -> smtplib.SMTP | None:
+        if self._client is None and not self._outage:
+            try:
+                self._client = server.connect()
+            except SourceError as error:
+                self._outage = str(error)
+        return self._client
 
     def _recover(self, client: smtplib.SMTP, code: int) -> None:
         try:
@@ -90,6 +84,16 @@ class Session:
     def _drop(self, client: smtplib.SMTP) -> None:
         client.close()
         self._client = None
+
+
+def _verdict(client: smtplib.SMTP, timeout: float) -> tuple[int, bytes]:
+    """Servers scan a message before they answer, and giving up now leaves its fate unknown."""
+    if (connection := client.sock) is None:
+        raise smtplib.SMTPServerDisconnected
+    connection.settimeout(timeout * _PATIENCE)
+    reply = client.getreply()
+    connection.settimeout(timeout)
+    return reply
 
 
 def _expect(reply: tuple[int, bytes], *codes: int) -> None:
