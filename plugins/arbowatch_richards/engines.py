@@ -28,7 +28,8 @@ def fit_curves(
         return np.empty((0, 4))
     lengths = np.isfinite(observed).sum(axis=1, dtype=np.int64)
     last = observed[np.arange(len(observed)), lengths - 1]
-    if observed.shape[1] > curve.LONGEST_SEASON or not (last > 0).all():
+    gaps = np.isnan(observed[:, :-1]) & np.isfinite(observed[:, 1:])
+    if observed.shape[1] > curve.LONGEST_SEASON or gaps.any() or not (last > 0).all():
         raise ValueError("each curve needs cases, no gaps and at most 53 weeks")
     if engine == "lmfit":
         rows = zip(observed, lengths, strict=True)
@@ -61,9 +62,8 @@ def _fit_compiled(
 @cache
 def _grid(bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The starting points, their curves, and each curve's sum of squares up to each week."""
-    grid = curve.unit_curves(
-        np.r_[0.005, np.geomspace(0.03, 1, 8)], np.linspace(*bounds.peak, 15), bounds.gamma[0]
-    )
+    growth = np.r_[0.005, np.geomspace(0.03, 1, 8)].clip(*bounds.growth)
+    grid = curve.unit_curves(growth, np.linspace(*bounds.peak, 15), bounds.gamma[0])
     shapes = curve.cumulative(grid, np.arange(curve.LONGEST_SEASON))
     return grid, shapes, np.ascontiguousarray(np.cumsum(shapes**2, axis=1).T)
 

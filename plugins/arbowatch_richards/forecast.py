@@ -6,6 +6,7 @@ and the regression's errors at a like number of cases give the quantiles. All is
 """
 
 import numpy as np
+from scipy.special import softmax
 
 from arbowatch import Snapshot, State
 from arbowatch.quantiles import LEVELS, NORMAL_SCORES
@@ -13,6 +14,7 @@ from arbowatch_richards import recent
 from arbowatch_richards.curve import PEAK
 
 HORIZONS = 12
+_GRID = recent.Grid(11)
 _EXAMPLES = 16_000
 _ROWS_A_BLOCK = 2048
 _YEAR = 365.25 / 7
@@ -111,13 +113,13 @@ def _terms(
 
 def _path(window: np.ndarray) -> np.ndarray:
     """log(1 + cases) in the latest week and at each horizon, along the posterior's mean curve."""
-    logs = np.log(recent.shapes()[:, recent.WINDOW - 1 : recent.WINDOW + HORIZONS])
-    prior = -((recent.GRID[:, PEAK] / 12) ** 2) / 2
+    logs = np.log(_GRID.future[:, : 1 + HORIZONS])
+    prior = -((_GRID.curves[:, PEAK] / 12) ** 2) / 2
     path = np.empty((len(window), 1 + HORIZONS))
     for first in range(0, len(window), _ROWS_A_BLOCK):
         rows = slice(first, first + _ROWS_A_BLOCK)
-        density, level = recent.likelihood(window[rows])
-        weights = recent.posterior(density + prior)
+        density, level = _GRID.likelihood(window[rows])
+        weights = softmax(density + prior, axis=1)
         path[rows] = np.log1p((weights * level).sum(axis=1)[:, None] * np.exp(weights @ logs))
     return path
 

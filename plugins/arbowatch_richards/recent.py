@@ -6,10 +6,9 @@ Student likelihood  (RSS + floor)^(−ν/2).  Weekly errors are correlated, so �
 number of weeks.
 """
 
-from functools import cache
+from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
 from arbowatch_richards import curve
 
@@ -18,34 +17,44 @@ _HALF_LIFE = 8.0
 _FREEDOM = 8.0
 _LEAST_VARIANCE = 0.05
 
-# Time runs from the latest week, so a negative peak lies behind.
-GRID = curve.unit_curves(np.geomspace(0.06, 0.9, 11), np.arange(-30.0, 33.0), 0.3)
 
+class Grid:
+    """Curves of `growth_rates` different b, with a peak in each week around the latest one.
 
-@cache
-def shapes() -> np.ndarray:
-    """Each curve's new cases, from the window's first week to a year on; 1 in the latest week."""
-    new = curve.new_cases(GRID, np.arange(1 - WINDOW, curve.LONGEST_SEASON + 1))
-    return new / new[:, WINDOW - 1 : WINDOW]
+    Attributes:
+        curves: Their parameters. Time runs from the latest week, so a negative peak lies behind.
+        misfit: Raises the likelihood's floor by this share of the cases. Without it, large and
+            smooth counts single out one curve of the grid.
+    """
+
+    def __init__(self, growth_rates: int, misfit: float = 0.0) -> None:
+        growth = np.geomspace(0.06, 0.9, growth_rates)
+        self.curves = curve.unit_curves(growth, np.arange(-30.0, 33.0), 0.3)
+        self.misfit = misfit
+
+    @cached_property
+    def _shapes(self) -> np.ndarray:
+        new = curve.new_cases(self.curves, np.arange(1 - WINDOW, curve.LONGEST_SEASON))
+        return new / new[:, WINDOW - 1 : WINDOW]
+
+    @property
+    def future(self) -> np.ndarray:
+        """Each curve's new cases for a year, as multiples of the first: the latest week's."""
+        return self._shapes[:, WINDOW - 1 :]
+
+    def likelihood(self, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rows × curves: the log-likelihood, and the fitted cases in the latest week."""
+        weights = np.isfinite(window) * 0.5 ** (np.arange(WINDOW)[::-1] / _HALF_LIFE)
+        roots = np.sqrt(np.nan_to_num(window))
+        past = self._shapes[:, :WINDOW]
+        product = (weights * roots) @ np.sqrt(past).T
+        scale = product / (weights @ past.T)
+        squares = (1 + self.misfit) * roots**2 + _LEAST_VARIANCE
+        error = (weights * squares).sum(axis=1, keepdims=True) - scale * product
+        return -_FREEDOM / 2 * np.log(error), scale**2
 
 
 def windows(counts: np.ndarray, rows: np.ndarray, last: np.ndarray) -> np.ndarray:
     """The `WINDOW` weeks of `counts[rows]` that end at the columns `last`."""
     columns = last[:, None] + np.arange(1 - WINDOW, 1)
     return np.where(columns >= 0, counts[rows[:, None], np.maximum(columns, 0)], np.nan)
-
-
-def likelihood(window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows × curves: the log-likelihood, and the fitted cases in the latest week."""
-    weights = np.isfinite(window) * 0.5 ** (np.arange(WINDOW)[::-1] / _HALF_LIFE)
-    roots = np.sqrt(np.nan_to_num(window))
-    past = shapes()[:, :WINDOW]
-    product = (weights * roots) @ np.sqrt(past).T
-    scale = product / (weights @ past.T)
-    error = (weights * (roots**2 + _LEAST_VARIANCE)).sum(axis=1, keepdims=True) - scale * product
-    return -_FREEDOM / 2 * np.log(error), scale**2
-
-
-def posterior(log_density: np.ndarray) -> np.ndarray:
-    """Weights that sum to 1 over the curves."""
-    return softmax(log_density, axis=1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from arbowatch_richards import recent
 from arbowatch_richards.curve import GROWTH, LONGEST_SEASON, PEAK, Bounds
@@ -20,6 +20,8 @@ _TAIL = 0.05
 _DRAWS = 64
 _ROWS_A_BLOCK = 256
 _EVERYONE = 1e10
+# Finer than the forecasts' grid: a small error in b is a large one in the season's size.
+_GRID = recent.Grid(31, misfit=0.002)
 
 # On the scale of log cases: a path's first step, its weekly steps, and its drift a week.
 _JUMP, _WALK, _DRIFT = 0.15, 0.2, 0.06
@@ -96,13 +98,12 @@ def project(
     parameters, ends = _simulate(running, running.seen, experience.usual_peak, bounds, threads)
     stretch = experience.stretch[:, _phase(running.seen, ends)]
     ends[..., ::2] = ends[..., 1:2] + (ends[..., ::2] - ends[..., 1:2]) * stretch
-    peak = np.clip(ends[0], *bounds.peak)
-    peak[:, 0] = np.minimum(peak[:, 0], parameters[:, PEAK])
-    peak[:, 2] = np.maximum(peak[:, 2], parameters[:, PEAK])
+    # Weekly counts never place a peak to better than a week.
+    earliest = np.minimum(ends[0, :, 0], parameters[:, PEAK] - 0.5)
+    latest = np.maximum(ends[0, :, 2], parameters[:, PEAK] + 0.5)
     so_far = np.nansum(running.counts, axis=1, keepdims=True)
     to_come = np.minimum(np.expm1(np.maximum(ends[1], 0)), _room(running, so_far))
-    size = so_far + to_come
-    return Projection(parameters, peak[:, ::2], size)
+    return Projection(parameters, np.c_[earliest, latest].clip(*bounds.peak), so_far + to_come)
 
 
 def _room(seasons: Seasons, so_far: np.ndarray, share: float = _LARGEST_ATTACK) -> np.ndarray:
@@ -135,11 +136,11 @@ def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.nda
     """Epidemics × draws × weeks of cases: as counted for `seen` weeks, and simulated after."""
     rows, week = np.arange(len(seasons)), np.arange(LONGEST_SEASON)
     counts = np.where(week < seen[:, None], seasons.counts, np.nan)
-    future = recent.shapes()[:, recent.WINDOW - 1 :][:, :LONGEST_SEASON]
-    density, level = recent.likelihood(recent.windows(counts, rows, seen - 1))
-    peak = recent.GRID[:, PEAK] + seen[:, None] - 1
+    future = _GRID.future
+    density, level = _GRID.likelihood(recent.windows(counts, rows, seen - 1))
+    peak = _GRID.curves[:, PEAK] + seen[:, None] - 1
     density -= 3 * np.log1p(((peak - usual_peak[0]) / usual_peak[1]) ** 2 / 5)
-    density -= (np.log(recent.GRID[:, GROWTH] / _USUAL_GROWTH) / _GROWTH_SPREAD) ** 2 / 2
+    density -= (np.log(_GRID.curves[:, GROWTH] / _USUAL_GROWTH) / _GROWTH_SPREAD) ** 2 / 2
     density -= (np.log(future.max(axis=1)) / _RISE_SPREAD) ** 2 / 2
     so_far = np.nansum(counts, axis=1, keepdims=True)
     excess = (so_far + level * future.sum(axis=1)) / _room(seasons, so_far, _USUAL_ATTACK)
@@ -149,7 +150,7 @@ def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.nda
     strata = (np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS
     normal = np.random.default_rng(0).permuted(ndtri(strata).repeat(3 + len(week), 1), axis=0)
     by_size = np.argsort(future.sum(axis=1), kind="stable")
-    shares = recent.posterior(density)[:, by_size].cumsum(axis=1)
+    shares = softmax(density, axis=1)[:, by_size].cumsum(axis=1)
     drawn = by_size[(shares[:, None, :-1] < strata).sum(axis=-1)]
 
     ahead = level[rows[:, None], drawn, None] * future[drawn]

@@ -55,6 +55,10 @@ class Forest:
 
         model, predictors = _boost(examples, region, form)
         ensemble = shap.TreeExplainer(model).model
+        # SHAP values are measured from the rows that the nodes count: make those the region's own.
+        own = _matrix(_within(examples, region), predictors)
+        for tree in ensemble.trees:
+            tree.node_sample_weight = _visits(tree, own) + 1e-6 * tree.node_sample_weight
         columns = {
             name: np.concatenate([getattr(tree, name).ravel() for tree in ensemble.trees])
             for name in _NODES
@@ -66,7 +70,7 @@ class Forest:
     def explain(self, examples: pl.DataFrame, region: str) -> tuple[np.ndarray, pl.DataFrame]:
         """The predictions, and `area, season, region, feature, value, contribution` in weeks.
 
-        A prediction is the model's mean plus its SHAP values (Lundberg and Lee 2017). `region` is
+        A prediction is the region's mean plus its SHAP values (Lundberg and Lee 2017). `region` is
         this model's own, and null for the pooled one.
         """
         import shap
@@ -192,6 +196,21 @@ def _boost(examples: pl.DataFrame, region: str, form: Form) -> tuple[Any, list[s
     predictors = [column.name for column in examples.drop(KEYS) if column.count()]
     model.fit(_matrix(examples, predictors), examples["peak_week"].to_numpy(), weights)
     return model, predictors
+
+
+def _visits(tree: Any, values: np.ndarray) -> np.ndarray:
+    """How many rows of `values` pass through each node of one of shap's trees."""
+    visits = np.zeros(len(tree.features))
+    rows, nodes = np.arange(len(values)), np.zeros(len(values), dtype=int)
+    while len(rows):
+        visits += np.bincount(nodes, minlength=len(visits))
+        splits = tree.children_left[nodes] >= 0
+        rows, nodes = rows[splits], nodes[splits]
+        value = values[rows, tree.features[nodes]]
+        children = tree.children_left[nodes], tree.children_right[nodes]
+        known = np.where(value <= tree.thresholds[nodes], *children)
+        nodes = np.where(np.isnan(value), tree.children_default[nodes], known)
+    return visits
 
 
 def _matrix(examples: pl.DataFrame, predictors: list[str]) -> np.ndarray:
