@@ -26,6 +26,7 @@ class Noaa(CovariateSource):
     """Both files are small and their last months get revised, so each is fetched whole."""
 
     name = "noaa"
+    title = "NOAA"
     credit = "NOAA CPC, NOAA PSL"
     gives = "enso"
 

@@ -97,6 +97,7 @@ class OpenMeteoSeasonal(CovariateSource):
     """ECMWF's ensemble for six months, without bias correction."""
 
     name = "open-meteo-seasonal"
+    title = f"{TITLE} (ECMWF)"
     credit = "Open-Meteo.com (CC BY 4.0), ECMWF"
     gives = "climate_forecast"
 

@@ -177,7 +177,7 @@ def test_regions_and_given_areas_choose_the_municipalities(fetch, services, sour
     assert_current(fetch(source, region=None), services, services.areas)
     given = fetch(source, areas=pl.DataFrame({"area": ["3300010", "3200102"]}))
     assert_current(given, services, ["3300010"])
-    assert given.areas is None
+    assert given.areas["area"].to_list() == ["3300010"]
     for wrong in {"region": "Rio"}, {"region": "3399999"}, {"disease": "malaria"}:
         with pytest.raises(InputError):
             fetch(source, **wrong)

@@ -10,6 +10,7 @@ import polars as pl
 
 from arbowatch import InputError, Message, Request, SourceError, tables
 from arbowatch.fetching import Fetcher, HttpOptions, Parts
+from arbowatch_brazil.codes import STATES
 from arbowatch_brazil.sources import regions
 
 log = logging.getLogger(__name__)
@@ -41,7 +42,7 @@ def areas(
                 place="region",
                 remedy="Check the code.",
             )
-        states = [regions.STATES[code] for code in names["area"].str.head(2).unique().sort()]
+        states = [STATES[code] for code in names["area"].str.head(2).unique().sort()]
         meshes, failures = [], 0
         for done, state in enumerate(states):
             request.progress("IBGE", done, len(states))
@@ -54,7 +55,7 @@ def areas(
             meshes += [] if mesh is None else [mesh]
         request.progress("IBGE", len(states), len(states))
     if len(states) > 1:
-        names = names.with_columns(region=pl.col("area").str.head(2).replace_strict(regions.STATES))
+        names = names.with_columns(region=pl.col("area").str.head(2).replace_strict(STATES))
     complete = len(meshes) == len(states)
     if not complete and before is not None and "geometry" in before.columns:
         meshes.append(before.select("area", "geometry", "latitude", "longitude"))

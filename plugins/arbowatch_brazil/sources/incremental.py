@@ -75,11 +75,11 @@ class WeeklyService(CaseSource):
         """All the weeks of the request's municipalities."""
         options = self._options(request)
         with self.client(options) as client:
-            areas, notes = None, tuple[Message, ...]()
-            if request.areas is None or request.areas.is_empty():
+            areas, notes = request.areas, tuple[Message, ...]()
+            if areas is None or areas.is_empty():
                 areas, notes = ibge.areas(request, options.ibge_url, options)
-            ids = _municipalities(request.areas if areas is None else areas, request.region)
-            cases, failed = _Refresh(self, client, options, request).run(ids)
+            areas = _municipalities(areas, request.region)
+            cases, failed = _Refresh(self, client, options, request).run(areas["area"].to_list())
         if failed:
             notes += (
                 Message(
@@ -109,15 +109,14 @@ class WeeklyService(CaseSource):
         return self.options_type.of(self.name, request.options)
 
 
-def _municipalities(areas: pl.DataFrame | None, region: str | None) -> list[str]:
-    assert areas is not None
-    ids = areas["area"].filter(areas["area"].str.contains(regions.pattern(region))).sort()
-    if ids.is_empty():
+def _municipalities(areas: pl.DataFrame, region: str | None) -> pl.DataFrame:
+    inside = areas.filter(pl.col("area").str.contains(regions.pattern(region))).sort("area")
+    if inside.is_empty():
         raise InputError(
             f"no area has the code of a municipality in {region or 'Brazil'}",
             remedy="Give IBGE's seven-digit codes in the areas file, or leave that file out.",
         )
-    return ids.to_list()
+    return inside
 
 
 @dataclass

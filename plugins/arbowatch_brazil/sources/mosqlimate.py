@@ -10,8 +10,8 @@ from pydantic import Field
 
 from arbowatch import SourceError
 from arbowatch.fetching import Fetcher, Quota, secret
+from arbowatch_brazil.codes import STATES
 from arbowatch_brazil.sources.incremental import CaseOptions, WeeklyService
-from arbowatch_brazil.sources.regions import STATES
 from arbowatch_brazil.sources.rows import EPIWEEKS, FIELDS, to_cases
 
 _PER_PAGE = 300

@@ -3,23 +3,10 @@
 import polars as pl
 
 from arbowatch import Calendar, tables
+from arbowatch_brazil.layouts import INFODENGUE_NUMBERS
 
 EPIWEEKS = Calendar()
-_NUMBERS = {
-    "population": "pop",
-    "cases_estimated": "casos_est",
-    "cases_estimated_low": "casos_est_min",
-    "cases_estimated_high": "casos_est_max",
-    "source_rt": "Rt",
-    "source_p_rt1": "p_rt1",
-    "temp_min": "tempmin",
-    "temp_mean": "tempmed",
-    "temp_max": "tempmax",
-    "humidity_min": "umidmin",
-    "humidity_mean": "umidmed",
-    "humidity_max": "umidmax",
-}
-FIELDS = ("municipio_geocodigo", "SE", "casos", "nivel", *_NUMBERS.values())
+FIELDS = ("municipio_geocodigo", "SE", "casos", "nivel", *INFODENGUE_NUMBERS.values())
 
 
 def to_cases(rows: pl.DataFrame) -> pl.DataFrame:
@@ -39,7 +26,7 @@ def to_cases(rows: pl.DataFrame) -> pl.DataFrame:
         area="municipio_geocodigo",
         period_start=EPIWEEKS.start_of_expr(week // 100, week % 100),
         cases=number("casos").cast(pl.Int64),
-        **{ours: number(theirs) for ours, theirs in _NUMBERS.items()},
+        **{ours: number(theirs) for ours, theirs in INFODENGUE_NUMBERS.items()},
         source_level=number("nivel").replace_strict(
             [1.0, 2.0, 3.0, 4.0], tables.LEVELS[:4], default=None, return_dtype=pl.String
         ),
