@@ -13,10 +13,11 @@ from pydantic import field_validator as validator
 from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
 from arbowatch.periods import WeekStart
+from arbowatch.surveillance.rules import AlertRules
 
 __all__ = ["load_profile"]
 
-NAME_PATTERN = r"^[a-z][a-z0-9]*([-_][a-z0-9]+)*$"
+_NAME = r"^[a-z][a-z0-9]*([-_][a-z0-9]+)*$"
 _Digits = Annotated[int, Field(ge=1, le=20)]
 
 
@@ -30,7 +31,7 @@ class Profile(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    name: Annotated[str, StringConstraints(pattern=NAME_PATTERN, max_length=60)]
+    name: Annotated[str, StringConstraints(pattern=_NAME, max_length=60)]
     title: str = ""
     language: Annotated[str, StringConstraints(pattern=r"^[a-z]{2,3}([-_][A-Za-z0-9]+)*$")] = "en"
     time_zone: str = GENERIC.time_zone
@@ -42,6 +43,7 @@ class Profile(BaseModel):
     )
     area_digits: _Digits | None = None
     parent_digits: dict[str, _Digits] = {}
+    region_names: dict[str, str] = {}
     alerts: dict[str, Any] = {}
     simulated: bool = False
 
@@ -53,6 +55,17 @@ class Profile(BaseModel):
         except (KeyError, ValueError, OSError):
             raise ValueError(f"{name!r} is not a time zone such as America/Lima") from None
         return name
+
+    @validator("alerts")
+    @classmethod
+    def _known_rules(cls, alerts: dict[str, Any]) -> dict[str, Any]:
+        try:
+            AlertRules(**alerts)
+        except ValidationError as error:
+            first = error.errors()[0]
+            why = first["msg"].removeprefix("Value error, ")
+            raise ValueError(": ".join([*map(str, first["loc"]), why])) from None
+        return alerts
 
     @validator("peak_months")
     @classmethod
