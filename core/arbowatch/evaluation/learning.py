@@ -135,9 +135,10 @@ def learn(
     # The shorter the record, the worse it must be to count.
     harmful = (ratio > HARM + 1 / origins) | (lately > RECENT_HARM + 1 / recent_origins)
     harmful &= (priors > 0) & ~is_baseline
-    # Far outcomes come in later; until they do, harm at the nearer horizon stands for them.
+    # Far outcomes come in later, so harm at a nearer horizon stands until they clear the model.
+    doubted = (priors > 0) & ((origins < 1) | (lately > 1))
     for far in range(1, horizons):
-        harmful[far] |= harmful[far - 1] & (origins[far] < 1) & (priors[far] > 0)
+        harmful[far] |= harmful[far - 1] & doubted[far]
     harmful &= ((priors > 0) & ~harmful).any(axis=1, keepdims=True)
 
     # A model without a record is taken to be as good as the others are on average.
