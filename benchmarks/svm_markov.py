@@ -1,6 +1,6 @@
 """svm-markov: the paper's Table 1 without hindsight, the pooled form, and what each costs.
 
-    python benchmarks/svm_markov.py [paper] [pooled] [counts] [scale]
+    python benchmarks/svm_markov.py [paper] [pooled] [counts] [demo] [scale]
 
 `paper` takes about seven minutes on one core, `scale` two, and the others seconds.
 """
@@ -15,6 +15,7 @@ from scipy.stats import binomtest
 
 from arbowatch import Snapshot, State, Task
 from arbowatch.reading.api import read_enso
+from arbowatch_simulated import simulate
 from arbowatch_svm_markov import SvmMarkov
 from common import peak_gb, reference, timed, verdict
 
@@ -182,6 +183,14 @@ def counts() -> None:
     print(f"  on 31 March, {march.height} still below the line: Brier {now:.3f}, was {before:.3f}")
 
 
+def demo() -> None:
+    """The default form's cost on the demo's 30 simulated areas."""
+    task, model = Task(data=simulate().snapshot()), SvmMarkov(jobs=1)
+    with timed() as first:
+        model.predict(task, model.fit(task, None))
+    print(f"30 simulated areas: first fit and outlook {first}")
+
+
 def scale(areas: int = 5570) -> None:
     """The default form's cost on simulated noise: 14 years of weeks, and daily weather."""
     rng = np.random.default_rng(0)
@@ -206,6 +215,6 @@ def scale(areas: int = 5570) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"pooled": pooled, "counts": counts, "paper": paper, "scale": scale}
+    parts = {"pooled": pooled, "counts": counts, "paper": paper, "demo": demo, "scale": scale}
     for name in sys.argv[1:] or parts:
         parts[name]()

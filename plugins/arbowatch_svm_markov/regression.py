@@ -77,5 +77,5 @@ class Regression(NamedTuple):
 
     @property
     def heeds_weather(self) -> np.ndarray:
-        """Whether the weather has earned any weight."""
-        return (self.weights[..., _WEATHER] > 0).any(axis=-1)
+        """Whether the weather moved the probability."""
+        return ((self.terms * self.weights)[..., _WEATHER] != 0).any(axis=-1)

@@ -8,6 +8,7 @@ from arbowatch_svm_markov.committee import SEATS, Tally
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.regression import LEAST_YEARS, Regression
 
+_BASES = ("base_rate", "cycle", "weather", "cycle+weather")
 _REASONS = ("too_few_years", "one_class", "no_votes")
 
 
@@ -24,13 +25,15 @@ def verdicts(history: History, tally: Tally, regression: Regression | None) -> p
         overturned = (weather == last) & (switch > strength)
         call = (weather == 1) ^ overturned
         probability = np.where(overturned, np.abs(last - switch), tally.chance)
-        fallback, unheeded = few | one_class | silent, silent
+        fallback = few | one_class | silent
+        basis = np.where(overturned, _BASES.index("cycle"), _BASES.index("weather"))
     else:
         probability = regression.chance
         call, fallback = probability > 0.5, few | one_class
-        unheeded = silent | ~regression.heeds_weather
+        both = regression.heeds_weather
+        basis = np.where(both, _BASES.index("cycle+weather"), _BASES.index("cycle"))
     overridden = ~fallback & ~silent & (call != weather)
-    basis = np.select([fallback, unheeded | overridden], [0, 1], 2)
+    basis = np.where(fallback, _BASES.index("base_rate"), basis)
     reason = np.select([few, one_class, silent], [0, 1, 2], 3)
     columns = {
         "season": np.broadcast_to(history.seasons, labels.shape),
@@ -48,7 +51,7 @@ def verdicts(history: History, tally: Tally, regression: Regression | None) -> p
         nan_to_null=True,
     ).with_columns(
         pl.col("epidemic").cast(pl.Boolean),
-        basis=pl.Series(["base_rate", "cycle", "weather"]).gather(basis.ravel()),
+        basis=pl.Series(_BASES).gather(basis.ravel()),
         reason=pl.Series([*_REASONS, None]).gather(reason.ravel()),
     )
 

@@ -74,7 +74,7 @@ def test_the_pooled_form_finds_the_hot_month(fitted):
     outlooks = prediction.outlooks
     assert outlooks["call"].to_list() == (truth[:, -1] == 1).tolist()
     assert outlooks.select("season", "threshold", "votes", "basis").unique().rows() == [
-        (2010, 100.0, 11, "weather")
+        (2010, 100.0, 11, "cycle+weather")
     ]
     assert prediction.extras["skill"]["skill"].item() > 0.5
     chosen = prediction.extras["signature"].filter("chosen")
