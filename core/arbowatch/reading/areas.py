@@ -195,7 +195,7 @@ class AreasFile:
                 "." in t for t in distinct(self.rows[name])[:9]
             ):
                 return 0, roles[name][1]
-            if values in (counter[:-1], counter[1:]):
+            if values in (counter[:-1], counter[1:]) and "cod" not in fold(header):
                 return 4, 0
             if is_code(header) or (self.headers.place(header) is not None and name not in names):
                 return 1, header == boundaries.FEATURE_ID
@@ -245,6 +245,9 @@ class AreasFile:
         for name in traits:
             if name not in numeric:
                 rows[name] = by_value(rows[name], str, pl.String)
+        if "region" in rows:
+            spelling = {fold(text): text for text in reversed(distinct(rows["region"]))}
+            rows["region"] = by_value(rows["region"], lambda t: spelling[fold(t)], pl.String)
         for name, most in (("latitude", 90), ("longitude", 360)):
             if name in rows:
                 rows.refuse(rows[name].abs() > most, name, f"is no {name}", "Give it in degrees.")

@@ -186,6 +186,8 @@ def _in_degrees(shapes: np.ndarray, stated: Any, given: str | None, file: str) -
         try:
             project = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform
         except pyproj.exceptions.ProjError:
+            if given and given != crs:
+                return _in_degrees(shapes, given, None, file)
             raise InputError("its projection is not known", file=file, remedy=remedy) from None
         shapes = shapely.transform(shapes, project, interleaved=False)
     if not on_earth(shapes):

@@ -180,6 +180,9 @@ class CasesFile:
             found = {name: i for name, i in found.items() if name in v.MEASURES}
             used = {*self.wanted.values(), *found.values()}
             self.wanted |= {f"#part{i}": i for i in self.columns.free if i not in used}
+        if not self.line_list and 0 not in (*self.wanted.values(), *found.values()):
+            # The word "Total" stands in the first column, whatever that holds.
+            self.wanted["#part"] = 0
         self.wanted |= found
         return list(found)
 
@@ -192,9 +195,8 @@ class CasesFile:
         rows.remark(f"{shape} of {counted(rows.frame.height, 'row')}{layout}; {', '.join(uses)}")
         if self.table.above:
             rows.remark(f"the header is in {self.table.grid.unit} {self.table.row}, under a title")
-        unused = [
-            h for i, h in enumerate(self.table.headers) if h and i not in self.wanted.values()
-        ]
+        used = [i for name, i in self.wanted.items() if name != "#part"]
+        unused = [h for i, h in enumerate(self.table.headers) if h and i not in used]
         if unused and not (self.line_list or self.layout.only_these):
             rows.remark(f"columns not used: {listed(unused, 10)}")
 

@@ -18,6 +18,7 @@ _MARKS = {
 # Windows, DOS and old Mac text. Ties go to the first.
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _LETTERS = "áàâãçéêíñóôõúü"
+_RARER_LETTERS = "äåèëìîïòöøùûý"
 _STRAY = re.compile("[\udc80-\udcff]+")
 _SAMPLE = 200_000
 _REMEDY = "Name it with --encoding, such as --encoding cp1252, or save the file as UTF-8."
@@ -88,21 +89,25 @@ class Decoder:
         if self.stated and not self.stated.startswith("utf"):
             return self.stated
         runs = _STRAY.findall(sample)
-        if sum(len(run) > 3 for run in runs) * 4 > len(runs):
+        # Bytes that are sound UTF-8 say nothing of the code page.
+        raw = _bytes(re.sub("[\x80-\ud7ff\ue000-\U0010ffff]", "a", sample))
+        scores = {page: _spelling(raw.decode(page, "replace")) for page in _CODE_PAGES}
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] < 0 or sum(len(run) > 3 for run in runs) * 4 > len(runs):
             raise InputError(
                 "is neither Unicode nor Western European text", file=self.name, remedy=_REMEDY
             )
-        raw = _bytes(sample)
-        best = max(_CODE_PAGES, key=lambda page: _spelling(raw.decode(page, "replace")))
         self.account.remark(self.name, f"not UTF-8, so read as {best} (--encoding changes that)")
         return best
 
 
 def _spelling(text: str) -> int:
-    """Accented letters of Portuguese and Spanish, less capitals that follow a small letter."""
-    capitals = _LETTERS.upper()
-    misplaced = len(re.findall(f"[a-z][{capitals}]|[A-Z][{_LETTERS}][A-Z]", text))
-    return len(re.findall(f"[{_LETTERS}{capitals}ºª°\xa0]", text)) - misplaced
+    """High for the letters of Portuguese and Spanish, and low for what no Western word has."""
+    letters = _LETTERS + _RARER_LETTERS
+    ours = len(re.findall(f"(?i)[{_LETTERS}ºª°\xa0]", text))
+    odd = len(re.findall(f"(?i)[^\0-\x7f{letters}ºª°\xa0–—‘’“”…«»´§©®²³µ€•·]", text))
+    misplaced = len(re.findall(f"[a-z][{letters.upper()}]|[A-Z][{letters}][A-Z]", text))
+    return ours - 2 * (odd + misplaced)
 
 
 def _bytes(text: str) -> bytes:

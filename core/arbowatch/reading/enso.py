@@ -89,7 +89,7 @@ def _checked(frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """Drop NOAA's markers of missing months, and refuse values that are no anomalies."""
     indices = pl.exclude("period_start")
     frame = frame.with_columns(indices.cast(pl.Float64)).with_columns(
-        pl.when(indices > _MISSING_BELOW, indices < 99).then(indices)
+        pl.when(indices.is_between(_MISSING_BELOW, 99, closed="none")).then(indices)
     )
     frame = frame.filter(pl.any_horizontal(indices.is_not_null()))
     if frame.is_empty():

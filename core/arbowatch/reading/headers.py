@@ -12,6 +12,7 @@ from arbowatch.reading.words import clean, diseases_in, fold, key
 _LINKS = re.compile(r"\b(de|da|do|dos|das|del|la|los|of|the)\b")
 _UNIT = re.compile(r" (deg ?)?(c|k|f|celsius|kelvin|fahrenheit|mm|pct|percent)$")
 _PLACES = [re.compile(rf"\b({kind})\b") for kind in v.PLACES]
+STATE_RANK = v.PLACES.index(v.STATES)
 _HUMPS = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
@@ -60,7 +61,7 @@ class Headers:
         """How coarse the places in a column are, if its header says that it holds places."""
         role = self.role(header)
         if role and role[0] == "place":
-            return v.PLACES.index(v.STATES)
+            return STATE_RANK
         # A nested table's header names the subtotals first: "Região/Município".
         words = _LINKS.sub("", _words(header.rsplit("/", 1)[-1]))
         for rank, kind in enumerate(_PLACES):
@@ -69,7 +70,7 @@ class Headers:
                 return rank
         rest = [word for word in words.split() if not v.PLACE_EXTRAS.fullmatch(word)]
         if len(rest) == 1 and self._known.get(rest[0], ("",))[0] == "place":
-            return v.PLACES.index(v.STATES)
+            return STATE_RANK
         return None
 
     def _is_extra(self, word: str) -> bool:

@@ -31,12 +31,19 @@ class Labels:
             filled = [name for name in within if rows.filled(name).any()]
             if filled:
                 rows["area"], within = rows[filled[0]], filled[1:]
+                rows.headers["area"] = rows.headers.get(filled[0], "")
         names = [name for name in ("area", "name", *within) if name in rows]
         if "area" not in rows:
             rows["#place"] = pl.zeros(rows.frame.height, pl.UInt32, eager=True)
             return cls(rows, to_places([(only, None)], country))
         key = rows.frame.select(pl.col(names).to_physical()).hash_rows()
-        first = key.arg_unique()
+        # The commonest first, so that of several spellings it is the one that stays.
+        first = key.arg_unique().sort()
+        first = (
+            first.to_frame()
+            .sort(key.unique_counts(), descending=True, maintain_order=True)
+            .to_series()
+        )
         rows["#place"] = key.replace_strict(
             key.gather(first), pl.int_range(len(first), dtype=pl.UInt32, eager=True)
         )

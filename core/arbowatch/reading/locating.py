@@ -11,6 +11,7 @@ from arbowatch.errors import InputError
 from arbowatch.reading import shaping
 from arbowatch.reading.account import listed
 from arbowatch.reading.areas import AreasFile, at_level, covered, join_areas
+from arbowatch.reading.headers import STATE_RANK, Headers
 from arbowatch.reading.labels import Labels
 from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.places import Gazetteer, Place, identify, through
@@ -38,7 +39,7 @@ def locate(
     """Give each row its `area`, and in a table its `#own` one, which may be finer."""
     rows, places = labels.rows, labels.places
     known = _known_areas(places, files, country) if files else None
-    gazetteer = _regions(places, country) if known is None else Gazetteer(known, country)
+    gazetteer = _regions(labels, country) if known is None else Gazetteer(known, country)
     own = identify(places, gazetteer, country, options, rows.account, rows.file)
     # A code for "somewhere in this state" has no area, but counts toward its state.
     codes = [area or place.label for area, place in zip(own, places, strict=True)]
@@ -96,15 +97,18 @@ def _with_listed(
     )
 
 
-def _regions(places: Sequence[Place], country: Country) -> Gazetteer | None:
+def _regions(labels: Labels, country: Country) -> Gazetteer | None:
     """The country's states or departments, if the file names those and nothing else."""
-    names = dict(country.region_names)
+    names, places = dict(country.region_names), labels.places
     if not names or any(place.is_coded and place.label.isdigit() for place in places):
         return None
     gazetteer = Gazetteer(pl.DataFrame({"area": list(names), "name": names.values()}), country)
-    strangers = [place for place in places if place.id and not gazetteer.candidates(place)]
+    found = {place.id: gazetteer.candidates(place) for place in places if place.id}
+    matched = {areas[0] for areas in found.values() if areas}
     # One or two names may as well be capitals, and one stranger may be the country itself.
-    return gazetteer if len(places) - len(strangers) > 2 and len(strangers) <= 1 else None
+    says_so = Headers(country.layouts, {}).place(labels.rows.headers.get("area", "")) == STATE_RANK
+    plain = len(matched) > 2 and sum(not areas for areas in found.values()) <= 1
+    return gazetteer if plain or (says_so and matched) else None
 
 
 def _with_region_names(areas: pl.DataFrame, country: Country) -> pl.DataFrame:

@@ -53,7 +53,9 @@ def _mark(rows: Rows, name: str, both: pl.DataFrame, shown: set[Mark]) -> Mark:
     # A column that is mostly words is no covariate, so its few numbers need no settling.
     if open_values.is_empty() or (name not in _WHOLE and _is_text(both)):
         return "point"
-    written: set[Mark] = {"point" if "." in text else "comma" for text in open_values["text"]}
+    written: set[Mark] = {
+        "point" if abs(point) < abs(comma) else "comma" for _, point, comma in open_values.rows()
+    }
     if len(shown) == 1:
         return next(iter(shown))
     if len(written) == 1 and not marks_shown(both):
@@ -83,9 +85,11 @@ def set_measures(rows: Rows, numbers: dict[str, pl.Series]) -> list[str]:
     kept = []
     for name, column in numbers.items():
         words = column.is_null() & ~is_no_figure(rows[name])
-        if name not in v.MEASURES and words.sum() >= column.count():
+        if name not in (*v.MEASURES, "latitude", "longitude") and words.sum() >= column.count():
             rows.frame = rows.frame.drop(name)
             continue
+        if words.sum() > column.count():
+            rows.refuse(words, name, "is not a number", "Leave only numbers in the column.")
         column = _in_our_units(rows, name, column)
         low, high = _POSSIBLE.get(name.split("_")[0], (-1e300, 1e300))
         if name not in v.MEASURES:

@@ -20,7 +20,8 @@ def both_ways(column: pl.Series) -> pl.DataFrame:
         pl.col("text")
         .str.normalize("NFKC")
         .str.replace("−", "-", literal=True)
-        .str.replace(r"\s*(%|[°o][CF]?|mm)$", "")
+        .str.replace(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", "-${1}${2}")
+        .str.replace(r"\s*(%|[°o]C?|mm)$", "")
         .str.replace_all(r"[ '’]([0-9]{3})\b", "${1}")
     )
 

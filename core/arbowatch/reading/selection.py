@@ -81,9 +81,22 @@ def set_aside_totals(rows: Rows, labels: Sequence[str]) -> int | None:
             pl.when("heads").then("area").forward_fill().cast(pl.String).alias(HEADING),
         )
         rows.frame = rows.frame.join(lines, on=ROW, how="left", maintain_order="left")
+        if "cases" in rows:
+            _check_subtotals(rows)
         rows.set_aside(rows["heads"], "subtotals of the rows that are indented under them")
         rows.frame = rows.frame.drop("heads")
     return stated
+
+
+def _check_subtotals(rows: Rows) -> None:
+    count = pl.col("cases")
+    sums = (
+        rows.frame.drop_nulls(HEADING)
+        .group_by(HEADING, maintain_order=True)
+        .agg(stated=count.filter("heads").sum(), under=count.filter(~pl.col("heads")).sum())
+    )
+    if (wrong := sums.filter(pl.col("under") > 0, pl.col("under") != pl.col("stated"))).height:
+        rows.remark(f"the rows under {listed(wrong[HEADING], 3)} do not add up to their subtotal")
 
 
 def fill_merged(rows: Rows, name: str) -> None:
@@ -111,7 +124,8 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
         rows.set_aside(rows.where(_filter(header), lambda t, m=matches: m(fold(code(t)))), reason)  # type: ignore[misc]
     rows.set_aside(rows.where("status", lambda t: _DISCARDED.search(fold(t))), "discarded cases")
     for header in layout.one_of:
-        if _filter(header) in rows and len(values := distinct(rows[_filter(header)])) > 1:
+        values = distinct(rows[_filter(header)]) if _filter(header) in rows else []
+        if len(set(map(key, values))) > 1:
             raise rows.table.error(
                 f"{header} has several values ({listed(values)})",
                 f"Choose one, as in --where '{header}={values[0]}'.",

@@ -21,6 +21,8 @@ from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.unpack import Blob
 from arbowatch.reading.words import cell, code, key
 
+# A line that tells Excel the separator, or a code fence.
+_NOT_OF_IT = re.compile("(?i)sep=|```")
 _TITLE_ROWS = 60
 _LOOK_DOWN = 6
 # A row scores 2 for each known header, 1 for each likely one, and this for periods across.
@@ -169,7 +171,7 @@ def _with_header(
 ) -> tuple[tuple[int, int], Table] | None:
     """A grid's likeliest header, and how likely it is."""
     rows = [(number, list(map(cell, cells))) for number, cells in grid.head]
-    rows = [(number, cells) for number, cells in rows if any(cells)]
+    rows = [(n, cells) for n, cells in rows if any(cells) and not _NOT_OF_IT.match(cells[0])]
     if not rows:
         return None
     filled = [sum(map(bool, cells)) for _, cells in rows]
