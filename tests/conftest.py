@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,31 @@ def reference() -> Path:
     if not folder or not Path(folder).is_dir():
         pytest.skip("set ARBOWATCH_REFERENCE_DATA to the reference data's folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsysbinary):
+    """Calls the command's entry point in an empty folder; gives exit code, stdout and stderr."""
+    from arbowatch_orchestration.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr("sys.argv", ["arbowatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsysbinary.readouterr()
+        return ended.value.code or 0, out.decode(), err.decode()
+
+    return call
+
+
+@pytest.fixture
+def faulty_models(tmp_path, monkeypatch):
+    """Installs a plugin of misbehaving models for the processes that a test starts."""
+    info = tmp_path / "plugin/faulty-1.dist-info"
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[arbowatch]\nfaulty = faulty_models\n")
+    shutil.copy(Path(__file__).parent / "faults/faulty_models.py", info.parent)
+    monkeypatch.setenv("PYTHONPATH", str(info.parent))

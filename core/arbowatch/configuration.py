@@ -3,7 +3,7 @@
 import difflib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -54,9 +54,12 @@ class Setup:
 
     @cached_property
     def models(self) -> dict[str, Model]:
-        """Those of the weekly run."""
-        usual = [name for name, model in installed().models.items() if model.weekly]
-        names = usual if self.watch.models is None else self.watch.models
+        """Those of the weekly run, less any that a broken plugin may have offered."""
+        known, names = installed().models, self.watch.models
+        if names is None:
+            names = tuple(name for name, model in known.items() if model.weekly)
+        if installed().broken:
+            names = tuple(name for name in names if name.lower() in known)
         return {model.name: model for model in map(self.model, names)}
 
     @cached_property
@@ -138,7 +141,7 @@ def load(path: Path | None = None) -> Settings:
     for number, watch in enumerate(settings.watches, 1):
         setup = Setup(settings, watch)
         for key in ("country", "rules", "models", "covariate_sources", "source"):
-            with blamed(path, f"watches[{number}].{key}"):
+            with blamed(path, f"watches[{number}].{key}", own=watch.alerts):
                 if key != "source" or watch.cases is None:
                     getattr(setup, key)
     _check_source_names(settings, path)
@@ -166,14 +169,19 @@ def validated(
 
 
 @contextmanager
-def blamed(path: Path | None, key: str | None = None) -> Iterator[None]:
-    """Add the settings file and `key` to an `InputError` that names no file of its own."""
+def blamed(path: Path | None, key: str = "", own: Collection[str] = ()) -> Iterator[None]:
+    """Add the settings file and `key` to an `InputError` that names no file of its own.
+
+    `own` are the alert rules that the watch under `key` sets itself.
+    """
     try:
         yield
     except InputError as error:
         if error.file is not None:
             raise
         place = error.place or key
+        if place.removeprefix("alerts.") in own:
+            place = f"{key.partition('.')[0]}.{place}"
         raise InputError(error.cause, file=path, place=place, remedy=error.remedy) from None
 
 

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from arbowatch import CaseSource, Country, Download, Options, Request
+from arbowatch.messages import translatable
 from arbowatch_simulated.world import DEMO_WEEK, SEASON_START_WEEK, simulate
 
 
@@ -17,7 +18,7 @@ class Simulation(CaseSource):
     """Gives the counts as they had been reported by the week asked for, and all covariates."""
 
     name = "simulation"
-    credit = "Arbowatch (simulated data)"
+    credit = translatable("Arbowatch (simulated data)")
     remote = False
 
     def fetch(self, request: Request) -> Download:
@@ -37,7 +38,7 @@ class Simulation(CaseSource):
 
 SIMULATED = Country(
     name="simulated",
-    title="Simulated country",
+    title=translatable("Simulated country"),
     season_start_week=SEASON_START_WEEK,
     peak_months=(2, 3, 4),
     epidemic_year_incidence=300,

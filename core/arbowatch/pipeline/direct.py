@@ -9,6 +9,8 @@ from pathlib import Path
 from arbowatch.configuration import Setup
 from arbowatch.evaluation import ensemble
 from arbowatch.files import slug
+from arbowatch.messages import Message
+from arbowatch.model import Model, Prediction, Task
 from arbowatch.modelling import make_task, run_model
 from arbowatch.pipeline import checks, intake
 from arbowatch.pipeline.records import Record
@@ -20,6 +22,8 @@ from arbowatch.sources import Progress, no_progress
 from arbowatch.store import Store
 from arbowatch.surveillance.nowcast import nowcast
 from arbowatch.week import ModelRun, Week
+
+_SHORT_YEARS = 3
 
 
 def compute_week(
@@ -39,16 +43,7 @@ def compute_week(
         record = Record(store or Store(Path(folder)), setup.watch.id, label)
         findings = [checks.gaps(data), checks.unknown_areas(data)]
         intake.keep(record, setup, data, datetime.now(UTC), findings)
-        steps = Steps(setup, record)
-        steps.nowcast()
-        steps.thresholds()
-        steps.transmission()
-        for name in setup.models:
-            steps.model(name)
-        steps.track_record()
-        steps.ensemble()
-        steps.alerts()
-        return replace(record.week(), data=data)
+        return replace(Steps(setup, record).all(), data=data)
 
 
 def forecast(
@@ -64,7 +59,7 @@ def forecast(
     horizon = horizon or setup.horizon(data.calendar)
     task = make_task(data, horizon, nowcast(data, setup.settings.nowcast))
     if model.lower() != ENSEMBLE:
-        return run_model(setup.model(model), task)
+        return _alone(setup, setup.model(model), task)
     members = {
         member.name: member
         for member in map(setup.model, installed().models)
@@ -81,6 +76,22 @@ def forecast(
         notes += other.left_out()
     extras |= run.prediction.extras
     return replace(run, prediction=replace(run.prediction, extras=extras, notes=tuple(notes)))
+
+
+def _alone(setup: Setup, model: Model, task: Task) -> ModelRun:
+    """Where a series is too short for a model, or has no case, a baseline forecasts instead."""
+    data, run = task.data, run_model(model, task)
+    is_short = len(data.periods) < max(model.needs.years, _SHORT_YEARS) * data.calendar.per_year
+    has_little = is_short or not data.cases["cases"].sum()
+    if run.status != "skipped" or "forecasts" not in model.gives or not has_little:
+        return run
+    baselines = [setup.model(name) for name, kind in installed().models.items() if kind.baseline]
+    for baseline in sorted(baselines, key=lambda other: -other.weight(1, data.calendar.step)):
+        if (forecasts := run_model(baseline, task).prediction.forecasts) is not None:
+            note = Message("The forecast is that of the baseline {model}.", model=baseline.name)
+            notes = (*run.left_out(), note)
+            return replace(run, prediction=Prediction(forecasts=forecasts, notes=notes))
+    return run
 
 
 def _setup(data: Snapshot, settings: Settings | None, models: Sequence[str] | None) -> Setup:

@@ -5,11 +5,13 @@ from datetime import date, datetime, timedelta
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import InputError
+from arbowatch.messages import Message
 from arbowatch.periods import Calendar
 from arbowatch.pipeline import checks, history
 from arbowatch.pipeline.gathering import Counts, Gatherer
 from arbowatch.pipeline.naming import title_of
 from arbowatch.pipeline.records import Record
+from arbowatch.registry import installed
 from arbowatch.snapshot import Snapshot
 
 
@@ -71,11 +73,16 @@ def keep(
     **facts: bool,
 ) -> None:
     """Store a snapshot as the inputs of a week."""
+    notes = [finding.note for finding in findings if finding.note]
+    notes += [
+        Message("The plugin {name} could not be loaded, so its models are missing.", name=name)
+        for name in installed().broken
+    ]
     record.write_snapshot(
         data,
         title=setup.watch.title or title_of(data),
         extracted=extracted,
-        findings=[finding.note.to_json() for finding in findings if finding.note],
+        findings=[note.to_json() for note in notes],
         recent_counts=history.recent_counts(data),
         **facts,
     )

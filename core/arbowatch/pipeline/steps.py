@@ -21,7 +21,7 @@ from arbowatch.pipeline.records import Record
 from arbowatch.registry import ENSEMBLE
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals
-from arbowatch.week import ModelRun
+from arbowatch.week import ModelRun, Week
 
 log = logging.getLogger(__name__)
 _DIGEST = "digest"
@@ -54,6 +54,18 @@ class Steps:
         """Free the snapshot's memory."""
         for name in ("data", "task"):
             vars(self).pop(name, None)
+
+    def all(self) -> Week:
+        """Every step in turn, in this process."""
+        self.nowcast()
+        self.thresholds()
+        self.transmission()
+        for name in self.setup.models:
+            self.model(name)
+        self.track_record()
+        self.ensemble()
+        self.alerts()
+        return self.record.week()
 
     def nowcast(self) -> pl.DataFrame:
         """Correct the latest counts for late reports."""

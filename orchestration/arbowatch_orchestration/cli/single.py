@@ -91,7 +91,7 @@ def _one_model(
     with terminal.progress() as progress:
         settings = setup.settings.model_copy(update={"models": models})
         run = pipeline.forecast(snapshot, name, horizon, settings=settings, progress=progress)
-    if run.status != "ran":
+    if run.status != "ran" and getattr(run.prediction, wanted) is None:
         kind = InputError if run.status == "skipped" else ArbowatchError
         raise kind(f"{name} gives no {wanted}. {run.reason}")
     prediction, simulated = run.prediction, snapshot.country.simulated

@@ -9,7 +9,6 @@ from arbowatch.periods import Calendar
 from arbowatch.settings import Settings
 
 FIRST_WEEK = date(2010, 1, 3)
-WATCH_TAG = "dagster/partition/watch"
 _MIDWEEK = timedelta(3)
 
 

@@ -46,7 +46,9 @@ def publish(setup: Setup, edition: Edition) -> Path:
 def export(setup: Setup, edition: Edition) -> Exported:
     """Write the files for other systems."""
     with _opened(setup, edition) as folder:
-        earlier = folder / _REVISIONS / str(edition.revision - 1) / "exports"
+        # A CAP message updates or cancels the last one: that of the revision or the week before.
+        weeks = sorted(p for p in folder.parent.glob("*/exports") if p.parent.name < folder.name)
+        before = [*weeks, folder / _REVISIONS / str(edition.revision - 1) / "exports"]
         return write_exports(
             edition.week,
             folder / "exports",
@@ -54,7 +56,7 @@ def export(setup: Setup, edition: Edition) -> Exported:
             language=setup.language,
             look=edition.look,
             revision=edition.revision,
-            earlier=earlier if earlier.is_dir() else None,
+            earlier=next(filter(Path.is_dir, reversed(before)), None),
         )
 
 

@@ -1,0 +1,221 @@
+import json
+import threading
+import urllib.error
+import urllib.request
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import dagster as dg
+import polars as pl
+import pytest
+import yaml
+
+import tiny
+from arbowatch import Country
+from arbowatch.configuration import Setup
+from arbowatch.registry import installed
+from arbowatch_orchestration.graph import partitions, triggers
+from arbowatch_orchestration.graph.building import build
+from arbowatch_orchestration.home import prepared_home
+from arbowatch_orchestration.server import bulletin_server
+from smtp_server import MailServer
+
+READER = "reader@example.org"
+OPERATORS = {"operations": {"operators": ["ops@example.org"], "source_retry_seconds": 0}}
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    with MailServer(tmp_path) as running:
+        monkeypatch.setenv("ARBOWATCH_SMTP_URL", running.url)
+        yield running
+
+
+def launch(setup, label, job="week", **options):
+    """As the UI would: no caller, and the job's own config."""
+    key = partitions.key_of(setup, setup.weeks.parse(label))
+    chosen = build(setup.settings).resolve_job_def(job)
+    return chosen.execute_in_process(partition_key=key, raise_on_error=False, **options)
+
+
+def checks(result):
+    return {check.check_name: check.passed for check in result.get_asset_check_evaluations()}
+
+
+def test_the_workspace_loads_with_an_asset_for_each_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    workspace = yaml.safe_load((Path(__file__).parents[2] / "workspace.yaml").read_text())
+    defs = pytest.importorskip(workspace["load_from"][0]["python_module"]["module_name"]).defs
+    dg.Definitions.validate_loadable(defs)
+    specs = {spec.key.to_user_string(): spec for spec in defs.resolve_all_asset_specs()}
+    assert {f"models/{name}" for name in installed().models} < set(specs)
+    for spec in specs.values():
+        assert spec.description and spec.group_name != "default"
+        assert spec.partitions_def.partition_dimension_names == ["watch", "week"]
+    assert specs["cases"].freshness_policy and specs["bulletin"].freshness_policy
+    assert {t.default_status.value for t in (*defs.schedules, *defs.sensors)} == {"RUNNING"}
+
+
+def test_dagster_accepts_the_instance_settings(tmp_path):
+    with dg.DagsterInstance.from_config(str(prepared_home(tiny.setup(tmp_path).settings))) as made:
+        assert (made.telemetry_enabled, made.run_retries_enabled) == (False, True)
+
+
+@pytest.mark.parametrize("start", ["sunday", "monday"])
+@pytest.mark.parametrize("label", ["2020-W53", "2021-W01", "2024-W06"])
+def test_a_partition_key_names_the_countrys_own_week(tmp_path, start, label):
+    setup = replace(tiny.setup(tmp_path), given=Country(name="land", week_start=start))
+    key = partitions.key_of(setup, setup.weeks.parse(label))
+    assert partitions.partitions(setup.settings).has_partition_key(key)
+    assert partitions.label_of(setup, key.keys_by_dimension["week"]) == label
+
+
+def test_mail_goes_once_and_a_correction_only_on_request(tmp_path, server):
+    setup = tiny.setup(tmp_path, settings=OPERATORS, recipients=[READER])
+    backfill = launch(setup, "2024-W07", tags={"dagster/backfill": "abc"})
+    assert (backfill.success, server.addresses) == (True, [])
+    assert set(checks(backfill).values()) == {True}
+    shown = backfill.asset_materializations_for_node("bulletin")[0].metadata
+    assert shown["bulletin"].url == "http://localhost:3001/tiny/2024-W07/bulletin.html"
+
+    launch(setup, "2024-W07")
+    folder = setup.settings.out / "tiny/2024-W07"
+    first = (folder / "bulletin.html").read_bytes()
+    assert server.addresses == [READER]
+    assert not (folder / "revisions").exists()
+
+    tiny.cases().with_columns(pl.col("cases") + 5).write_parquet(setup.watch.cases)
+    launch(setup, "2024-W07")
+    assert (folder / "revisions/1/bulletin.html").read_bytes() == first
+    assert json.loads((folder / "edition.json").read_text())["revision"] == 2
+    assert "revisions/1/bulletin.html" in (folder.parent / "index.html").read_text()
+    assert server.addresses == [READER, "ops@example.org"]
+    assert "send_revision" in server.messages[-1].get_content()
+
+    for _ in range(2):
+        assert launch(setup, "2024-W07", "send_revision").success
+    assert server.addresses[2:] == [READER]
+    assert "revis" in server.messages[-1]["Subject"].lower()
+
+    assert launch(setup, "2024-W03").success
+    assert len(server.received) == 3
+
+
+def test_a_held_bulletin_waits_for_approval_and_then_for_the_server(tmp_path, server):
+    setup = tiny.setup(tmp_path, recipients=[READER], hold_for_approval=True)
+    assert launch(setup, "2024-W07").success
+    assert server.addresses == []
+    server.stop()
+    assert checks(launch(setup, "2024-W07", "approve_and_send")) == {"delivered": False}
+
+    server.start()
+    job, sensor = triggers.mail_retries(setup.settings)
+    assert isinstance(sensor(dg.build_sensor_context()), dg.RunRequest)
+    job.execute_in_process()
+    assert server.addresses == [READER]
+    assert isinstance(sensor(dg.build_sensor_context()), dg.SkipReason)
+
+
+def test_a_broken_logo_does_not_hold_back_the_bulletin(tmp_path, server):
+    settings = OPERATORS | {"bulletin": {"logo": tmp_path / "gone.png"}}
+    assert launch(tiny.setup(tmp_path, settings=settings, recipients=[READER]), "2024-W07").success
+    assert server.addresses == [READER, "ops@example.org"]
+    assert "gone.png" in server.messages[-1].get_content()
+
+
+def test_a_negative_count_fails_its_check_and_the_operators_hear_why(tmp_path, server):
+    setup = tiny.setup(tmp_path, tiny.cases().with_columns(cases=-2), settings=OPERATORS)
+    with dg.DagsterInstance.ephemeral() as instance:
+        result = launch(setup, "2024-W07", instance=instance)
+        assert (result.success, checks(result)) == (False, {"no_negative_counts": False})
+        context = dg.build_run_status_sensor_context(
+            "failure_mail", result.get_run_failure_event(), instance, result.dagster_run
+        )
+        triggers.failure_sensor(setup.settings)(context.for_run_failure())
+    (notice,) = server.messages
+    assert "tiny" in notice["Subject"]
+    assert "negative" in notice.get_content()
+    assert not setup.settings.data_dir.exists()
+
+
+def test_a_source_is_retried_before_the_run_fails(tmp_path, monkeypatch):
+    from arbowatch import SourceError
+
+    asked = []
+
+    def down(request):
+        asked.append(request)
+        raise SourceError("down")
+
+    monkeypatch.setattr(installed().country("simulated").sources[0], "fetch", down)
+    setup = tiny.setup(tmp_path, settings=OPERATORS, country="simulated", cases=None)
+    assert (launch(setup, "2024-W07").success, len(asked)) == (False, 3)
+
+
+def test_the_schedule_keeps_the_watchs_time_and_catches_up(tmp_path):
+    setup = tiny.setup(tmp_path, country="peru")
+    defs = build(setup.settings)
+    schedule = defs.resolve_schedule_def("weekly_tiny")
+    assert schedule.execution_timezone == "America/Lima"
+
+    def requested():
+        with dg.instance_for_test() as instance:
+            context = dg.build_schedule_context(
+                instance,
+                datetime(2024, 2, 20, 11, tzinfo=UTC),
+                repository_def=defs.get_repository_def(),
+            )
+            return [
+                (run.partition_key, run.run_config["ops"]["mail"]["config"]["send"])
+                for run in schedule.evaluate_tick(context).run_requests
+            ]
+
+    assert requested() == [("tiny|2024-02-11", "always")]
+    for label in ("2024-W03", "2024-W05"):
+        tiny.record(setup, label).shelf.write("snapshot", {})
+        (setup.settings.out / "tiny" / label).mkdir(parents=True)
+        (setup.settings.out / "tiny" / label / "bulletin.html").touch()
+    missed = [("tiny|2024-01-21", "never"), ("tiny|2024-02-04", "never")]
+    assert requested() == [*missed, ("tiny|2024-02-11", "always")]
+    tiny.record(setup, "2024-W07").shelf.write("mailed", {})
+    assert requested() == missed
+
+
+def test_the_inbox_runs_each_settled_file_once(tmp_path, monkeypatch):
+    inbox = tmp_path / "inbox"
+    inbox.mkdir()
+    setup, cursor = tiny.setup(tmp_path, cases=inbox), None
+    sensor = triggers.inbox_sensor([Setup(setup.settings, setup.watch)])
+
+    def tick():
+        nonlocal cursor
+        result = sensor(dg.build_sensor_context(cursor=cursor))
+        cursor = result.cursor
+        return [request.partition_key for request in result.run_requests]
+
+    assert tick() == []
+    tiny.cases(date(2024, 2, 4)).write_csv(inbox / "z.csv")
+    assert tick() == []
+    monkeypatch.setattr(triggers, "SETTLE_SECONDS", 0)
+    assert (tick(), tick()) == (["tiny|2024-02-04"], [])
+    (inbox / "next.csv.part").write_text("area")
+    assert tick() == []
+    tiny.cases().write_csv(inbox / "a.csv")
+    assert tick() == ["tiny|2024-02-11"]
+    (inbox / "letter.txt").write_text("Dear colleagues")
+    assert len(tick()) == 1
+
+
+def test_the_server_shows_bulletins_and_hides_mail_and_the_store(tmp_path):
+    for name in ("w/2024-W07/bulletin.html", "w/2024-W07/mail/a.eml", ".store/format.json"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("here")
+    with bulletin_server(tmp_path, "127.0.0.1", 0) as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        base = f"http://127.0.0.1:{running.server_port}"
+        assert urllib.request.urlopen(f"{base}/w/2024-W07/bulletin.html").read() == b"here"
+        for name in ("w/2024-W07/mail/a.eml", ".store/format.json"):
+            with pytest.raises(urllib.error.HTTPError, match="404"):
+                urllib.request.urlopen(f"{base}/{name}")
+        running.shutdown()

@@ -1,0 +1,62 @@
+import polars as pl
+import pytest
+
+import tiny
+from arbowatch import Snapshot
+from arbowatch.pipeline import compute_week
+from arbowatch.settings import Settings
+
+FIXED = {"threshold": "fixed", "incidence": 100}
+
+
+def alert(counts, temp_min=15.0, incomplete=0, **rules):
+    """The alert of an area whose threshold is 100 cases."""
+    data = tiny.series(counts, population=100_000, temp_min=temp_min)
+    settings = Settings(alerts=FIXED | rules, nowcast={"incomplete_periods": incomplete})
+    return compute_week(data, ["flat"], settings=settings).alerts.row(0, named=True)
+
+
+@pytest.mark.parametrize(
+    ("latest", "level", "words"),
+    [
+        ([], "green", "do not pass the epidemic threshold (100)"),
+        ([25, 60], "orange", "Transmission keeps growing"),
+        ([150], "green", "not yet for long enough"),
+        ([150, 140], "red", "about 140 against 100"),
+        ([150, 140, 50], "red", "until the previous period"),
+        ([150, 140, 50, 20], "green", "do not pass"),
+        ([None], "no_data", "since the period of 2024-02-04"),
+        ([150, 140, None, None], "no_data", "No count has been received"),
+        ([90, 90, 90, 90, 0, 0, 0], "no_data", "reporting may have stopped"),
+    ],
+)
+def test_each_level_has_its_reason(latest, level, words):
+    row = alert([2] * 30 + latest)
+    assert row["level"] == level
+    assert words in row["reason"]
+
+
+def test_yellow_takes_three_warm_weeks_with_cases():
+    assert alert([2] * 30, [15.0] * 27 + [24.0] * 3)["level"] == "yellow"
+    assert alert([2] * 30, [15.0] * 28 + [24.0] * 2)["level"] == "green"
+    assert alert([0] * 30, 24.0)["level"] == "green"
+
+
+def test_late_reports_end_no_epidemic_and_show_no_fall():
+    row = alert([2] * 30 + [200, 250, 300, 320, 95, 60, 10], incomplete=4)
+    assert row["level"] == "red"
+    assert row["trend"] != "falling"
+
+
+def test_an_area_without_data_gets_no_probability_and_no_warning():
+    row = alert([2] * 30 + [150, 140, None])
+    assert (row["p_exceed"], row["warning"]) == (None, False)
+
+
+def test_the_totals_band_is_narrower_than_the_summed_quantiles():
+    week = compute_week(Snapshot.of(tiny.cases()), ["flat"])
+    ends = pl.col("quantile").is_in([0.05, 0.95]) & (pl.col("horizon") == 1)
+    summed = week.runs["ensemble"].prediction.forecasts.filter(ends)
+    summed = summed.group_by("quantile").agg(pl.sum("value"))
+    low, high = week.total_quantiles.filter(ends)["value"].sort()
+    assert summed["value"].min() < low < high < summed["value"].max()
