@@ -85,9 +85,9 @@ class MailSettings(_Table):
     subject_prefix: str = ""
     attach_pdf: bool = True
     ca_file: Path | None = None
-    timeout: float = Field(30, gt=0)
+    timeout: float = Field(default=30, gt=0)
     resend_uncertain: bool = False
-    give_up_days: float = Field(7, gt=0)
+    give_up_days: float = Field(default=7, gt=0)
 
 
 class MosqlimateSettings(_Table):
@@ -117,9 +117,9 @@ class Dhis2Settings(_Table):
 class CapSettings(_Table):
     """``[exports.cap]``. With a `restriction`, the alerts' scope is Restricted, not Public."""
 
-    sender: str = Field("arbowatch@localhost", pattern=r"^[^\s,<&]+$")
+    sender: str = Field(default="arbowatch@localhost", pattern=r"^[^\s,<&]+$")
     sender_name: str = "Arbowatch"
-    web: str | None = Field(None, pattern=r"^https?://\S+$")
+    web: str | None = Field(default=None, pattern=r"^https?://\S+$")
     restriction: str | None = None
 
 
@@ -134,7 +134,7 @@ class ExportSettings(_Table):
 
     formats: tuple[Format, ...] | None = None
     model: str = "ensemble"
-    team: str = Field("arbowatch", pattern=r"^[A-Za-z0-9_+]{1,16}$")
+    team: str = Field(default="arbowatch", pattern=r"^[A-Za-z0-9_+]{1,16}$")
     mosqlimate: MosqlimateSettings | None = None
     dhis2: Dhis2Settings = Dhis2Settings()
     cap: CapSettings = CapSettings()

@@ -92,9 +92,9 @@ def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame
     rates = labels.incidence(data, "cases_reported" if data.has("cases_reported") else "cases")
     passed = pl.col("passed")
     seated = pl.Series(state["areas"]).filter(state["seats"][:, 0] != NO_VOTE).to_list()
-    daily = (
-        [] if data.climate is None or "date" not in data.climate else data.climate["area"].unique()
-    )
+    daily: list[str] = []
+    if data.climate is not None and "date" in data.climate:
+        daily = data.climate["area"].unique().to_list()
     reason, area = pl.col("reason"), pl.col("area")
     return (
         table.with_columns(passed=labels.totals(rates, member)[0][:, 0] > line)
@@ -118,7 +118,7 @@ def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame
             .then(pl.lit("weather_pending"))
             .when(area.is_in(state.get("waiting", [])))
             .then(pl.lit("not_fitted_yet"))
-            .when(area.is_in(list(daily)))
+            .when(area.is_in(daily))
             .then(pl.lit("too_little_weather"))
             .otherwise(pl.lit("no_daily_weather")),
             preseason_probability="preseason_probability",

@@ -23,8 +23,8 @@ class SvmOptions(Options):
 
     form: Literal["pooled", "paper"] = "pooled"
     labels: Path | None = None
-    last_month: int | None = Field(None, ge=1, le=12)
+    last_month: int | None = Field(default=None, ge=1, le=12)
     enso: bool = False
     kernel: Literal["record", "rbf", "sigmoid"] = "record"
-    area_seasons: int = Field(250, ge=1)
-    jobs: int = Field(0, ge=0)
+    area_seasons: int = Field(default=250, ge=1)
+    jobs: int = Field(default=0, ge=0)

@@ -111,5 +111,6 @@ def from_frame(frame: pl.DataFrame) -> Iterator[tuple[str, Machine]]:
     for row in frame.iter_rows(named=True):
         centre, spread, support, weights = (np.array(row[name]) for name in _ARRAYS)
         setting = Setting(*(row[name] for name in Setting._fields))
-        fitted = (support.reshape(-1, 2), weights, *(row[name] for name in _NUMBERS))
-        yield row["key"], Machine(row["window"], setting, centre, spread, *fitted)
+        arrays = centre, spread, support.reshape(-1, 2), weights
+        numbers = {name: row[name] for name in _NUMBERS}
+        yield row["key"], Machine(row["window"], setting, *arrays, **numbers)

@@ -71,7 +71,8 @@ class Server:
 
     def connect(self) -> smtplib.SMTP:
         """A session that is ready for a message; `SourceError` says what stood in the way."""
-        context, client = self._context(), None
+        context = self._context()
+        client: smtplib.SMTP | None = None
         # The default, a look-up of this machine's full name, can stall for a long time.
         name = socket.gethostname()
         try:
