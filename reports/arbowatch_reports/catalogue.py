@@ -3,6 +3,7 @@
 Run it in a checkout. It rewrites each ``locales/*.po`` and lists what is left to translate.
 """
 
+import ast
 import re
 import sys
 from collections.abc import Iterator
@@ -15,26 +16,43 @@ from babel.messages.pofile import read_po, write_po
 from arbowatch_reports.i18n import LOCALES
 
 _FOLDERS = ("core", "plugins", "reports", "orchestration")
-_MARKERS: dict[str, tuple[int, ...] | None] = dict.fromkeys(("Message", "Skip", "translatable"))
-_IN_REPORTS = _MARKERS | {"t": None, "plural": (1, 2)}
-_JINJA = "jinja2.ext:babel_extract"
+_MARKERS = {"Message": 1, "Skip": 1, "translatable": 1}
+_IN_REPORTS = _MARKERS | {"t": 1, "plural": 2}
 
 
 def extract(root: Path) -> Catalog:
     """Every template that the source under `root` marks for translation."""
     found = Catalog()
     for folder in _FOLDERS:
+        markers = _IN_REPORTS if folder == "reports" else _MARKERS
         for file in sorted((root / folder).rglob("*")):
-            is_template = folder == "reports" and file.suffix in (".html", ".txt", ".jinja", ".j2")
-            if file.suffix != ".py" and not is_template:
+            if file.suffix == ".py":
+                texts = list(_in_python(file, markers))
+            elif folder == "reports" and file.suffix in (".html", ".txt"):
+                texts = list(_in_jinja(file))
+            else:
                 continue
-            method = _JINJA if is_template else "python"
-            keywords = _IN_REPORTS if folder == "reports" else _MARKERS
-            for _, text, _, _ in extract_from_file(method, file, keywords, (), {"silent": "false"}):
+            for text in texts:
                 found.add(text, locations=[(file.relative_to(root).as_posix(), None)])
     for message in found:
         message.flags.clear()
     return found
+
+
+def _in_python(file: Path, markers: dict[str, int]) -> Iterator[str | tuple[str, ...]]:
+    # Babel's own extractor reads tokens, and loses its place where `t` is passed as an argument.
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Call):
+            name = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
+            literals = [getattr(arg, "value", None) for arg in node.args[: markers.get(name, 0)]]
+            if texts := tuple(text for text in literals if isinstance(text, str)):
+                yield texts if len(texts) > 1 else texts[0]
+
+
+def _in_jinja(file: Path) -> Iterator[str | tuple[str, ...]]:
+    keywords, strict = {"t": None, "plural": (1, 2)}, {"silent": "false"}
+    for _, text, _, _ in extract_from_file("jinja2.ext:babel_extract", file, keywords, (), strict):
+        yield text
 
 
 def read(language: str) -> Catalog:
@@ -72,8 +90,16 @@ def main() -> int:
         catalogue.update(source, no_fuzzy_matching=True, update_creation_date=False)
         for message in catalogue:
             message.flags &= {"fuzzy"}
+        catalogue.revision_date = catalogue.creation_date
         with file.open("wb") as out:
-            write_po(out, catalogue, width=0, ignore_obsolete=True, include_lineno=False)
+            write_po(
+                out,
+                catalogue,
+                width=0,
+                ignore_obsolete=True,
+                sort_output=True,
+                include_lineno=False,
+            )
         for fault in faults(source, catalogue):
             print(f"{file.name}: {fault}")
             status = 1

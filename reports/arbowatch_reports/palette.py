@@ -13,7 +13,7 @@ FORECAST = "#6a3d9a"
 LEVEL_FILL = {
     "red": "#a31f2c",
     "orange": "#e8792b",
-    "yellow": "#f0c63c",
+    "yellow": "#edc136",
     "green": "#dcf1e2",
     "no_data": "#ffffff",
     "warning": INK,

@@ -3,6 +3,7 @@
 import contextlib
 import io
 from functools import cache
+from typing import Any
 
 _REMEDY = (
     "Install Pango: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0` on Debian "
@@ -23,9 +24,28 @@ def pdf_problem() -> str | None:
     return None
 
 
-def to_pdf(html: str) -> bytes:
-    """Print a page. Only what the page itself holds, as ``data:`` addresses, is loaded."""
+def to_pdf(html: str, tighter: str = "") -> bytes:
+    """Print a page. Only what the page itself holds, as ``data:`` addresses, is loaded.
+
+    What lies between the ids ``NAME`` and ``NAME-end`` is meant for one sheet. If it runs over,
+    the CSS `tighter` is added, provided that this makes it fit.
+    """
+    document = _laid_out(html)
+    if tighter and _runs_over(document):
+        squeezed = _laid_out(html.replace("</style>", f"{tighter}</style>", 1))
+        document = document if _runs_over(squeezed) else squeezed
+    return document.write_pdf()
+
+
+def _laid_out(html: str) -> Any:
     from weasyprint import HTML
     from weasyprint.urls import URLFetcher
 
-    return HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"})).write_pdf()
+    return HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"})).render()
+
+
+def _runs_over(document: Any) -> bool:
+    sheets: dict[str, int] = {}
+    for number, page in enumerate(document.pages):
+        sheets = dict.fromkeys(page.anchors, number) | sheets
+    return any(sheets.get(f"{name}-end", number) != number for name, number in sheets.items())

@@ -113,7 +113,7 @@ def _pins(outline: Outline, numbered: Sequence[str]) -> list[Pin]:
 def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
     """The alert map with its key, for mail."""
     outline = drawn.outline
-    with charts.chart(6, 5.6 * outline.height / max(outline.width, 600) + 0.8) as axes:
+    with charts.chart(4.6, 4.4 * outline.height / max(outline.width, 600) + 0.8) as axes:
         for fill, areas in drawn.groups.items():
             rings = [Path(ring, closed=True) for area in areas for ring in outline.rings[area]]
             path = Path.make_compound_path(*rings)
@@ -133,8 +133,8 @@ def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
         axes.set(xlim=(0, outline.width), ylim=(outline.height, 0), aspect=1)
         axes.set_axis_off()
         axes.set_title(summary.simulated or "", fontsize=9)
-        axes.figure.legend(handles=[*key, *dots], loc="outside lower center", ncols=2, fontsize=10)
-        return charts.png(axes)
+        axes.figure.legend(handles=[*key, *dots], loc="outside lower center", ncols=2, fontsize=8)
+        return charts.png(axes, dpi=230)
 
 
 def _paint(fill: str | None) -> dict:

@@ -60,7 +60,7 @@ def figure(now: Situation, t: Translator) -> dict[str, str]:
     """The total's `caption` and its chart, `wide` and, to stay legible on a phone, `narrow`."""
     curve = total_curve(now)
     made = {"caption": caption(curve, t)}
-    for name, size, ticks, columns in (("wide", (7.1, 2.8), 15, 3), ("narrow", (3.7, 3.3), 8, 2)):
+    for name, size, ticks, columns in (("wide", (7.1, 2.8), 15, 4), ("narrow", (3.7, 3.3), 8, 2)):
         with charts.chart(*size) as axes:
             draw(axes, curve, t, ticks=ticks, legend_columns=columns)
             made[name] = charts.svg_uri(axes)
@@ -139,9 +139,10 @@ def draw(axes: Axes, curve: Curve, t: Translator, *, ticks: int, legend_columns:
     if legend_columns:
         weekly = curve.calendar.step == "week"
         axes.set_ylabel(t("Cases by epidemiological week") if weekly else t("Cases by month"))
+        entries = len(axes.get_legend_handles_labels()[1])
         axes.figure.legend(
             loc="outside upper left",
-            ncols=legend_columns,
+            ncols=min(legend_columns, entries if entries <= 4 else (entries + 1) // 2),
             handlelength=1.6,
             columnspacing=1.4,
             borderaxespad=0,

@@ -86,8 +86,8 @@ def _sections(
 def curve_png(week: Week, language: str) -> bytes:
     """The curve of all areas together, with its key."""
     t = translator(language)
-    with charts.chart(6, 3.1) as axes:
-        curves.draw(axes, curves.total_curve(Situation(week)), t, ticks=10, legend_columns=3)
+    with charts.chart(4.2, 3.3) as axes:
+        curves.draw(axes, curves.total_curve(Situation(week)), t, ticks=8, legend_columns=2)
         if week.data.country.simulated:
             axes.set_title(t("Simulated data: not for public health decisions"), fontsize=9)
-        return charts.png(axes)
+        return charts.png(axes, dpi=250)

@@ -16,6 +16,15 @@ from arbowatch_reports.i18n import Translator, plain
 _log = logging.getLogger(__name__)
 _FONTS = "/*fonts*/"
 _LOGO_BYTES = 1_000_000
+# For a page one that would otherwise run over.
+_TIGHTER = """
+h1 { font-size: 1.8rem; margin-top: .7rem; }
+.lead { font-size: 1.02rem; }
+.summary .map { height: 17rem; }
+.summary .picture { width: 46%; }
+.summary table, .summary .changes p, .more, .action, .summary .caveat { font-size: .87rem; }
+.places td.reason { font-size: .82rem; }
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +71,7 @@ def publish(
     if problem is None:
         source = page(template, t, look, **context, printed=True)
         try:
-            printed = pdf.to_pdf(source)
+            printed = pdf.to_pdf(source, _TIGHTER)
         except Exception as error:
             _log.exception("The PDF could not be made")
             problem = f"The PDF could not be made ({type(error).__name__}: {error})."

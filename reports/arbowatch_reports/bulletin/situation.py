@@ -118,13 +118,15 @@ class Situation:
     @cached_property
     def total(self) -> pl.DataFrame:
         """`Week.total`, its estimate the median of the joint draws: medians do not add up."""
-        corrected = pl.Series(self.periods).filter(~self.partial).implode()
-        joint = self.week.total_quantiles.filter(
-            pl.col("period_start").is_in(corrected), quantile=0.5
-        ).select("period_start", joint="value")
+        partial = pl.col("period_start").is_in(
+            pl.Series(self.periods).filter(self.partial).implode()
+        )
+        # Counts that are only marked as incomplete have no estimate to replace.
+        estimated = ~partial | (pl.col("estimate") > pl.col("cases"))
+        joint = self.week.total_quantiles.filter(quantile=0.5).select("period_start", joint="value")
         return (
             self.week.total.join(joint, on="period_start", how="left", maintain_order="left")
-            .with_columns(estimate=pl.coalesce("joint", "estimate"))
+            .with_columns(estimate=pl.coalesce(pl.when(estimated).then("joint"), "estimate"))
             .drop("joint")
         )
 

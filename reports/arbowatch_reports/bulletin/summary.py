@@ -144,7 +144,7 @@ def _reason(row: dict[str, Any], t: Translator) -> str:
     estimate, threshold = row["estimate"], row["threshold"]
     if estimate is not None and (threshold is None or round(estimate) != round(threshold)):
         row = row | {"estimate": round(estimate), "threshold": threshold and round(threshold)}
-    for_forecast = row["reason_code"] in ("below_threshold", "receptive", "was_growing")
+    for_forecast = row["reason_code"] in ("below_threshold", "receptive", "was_growing", "held")
     if row["warned"] and for_forecast and estimate <= threshold:
         # Such an area is listed for its forecast, not for its level.
         return t(
