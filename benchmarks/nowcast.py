@@ -57,6 +57,7 @@ def rio_line_list() -> pl.DataFrame:
     cases = pl.read_csv(reference("delays/rio_city_line_list.csv.gz"), infer_schema=False).select(
         area=pl.lit("3304557"),
         onset=pl.col("DT_SIN_PRI").str.to_date(strict=False),
+        notified=pl.col("DT_NOTIFIC").str.to_date(strict=False),
         typed=pl.col("DT_DIGITA").str.to_date(strict=False),
     )
     delay = (pl.col("typed") - pl.col("onset")).dt.total_days()
@@ -183,6 +184,17 @@ def rio() -> None:
         weeks = WEEKS.range(date(first, 1, 7), date(last, 12, 24))
         rows = replay(map(data.cut, weeks), data.cases)
         print(f"Rio's line list, {first}-{last}: {describe(rows)}")
+    cases = rio_line_list().filter(pl.col("notified").is_between("onset", "typed"))
+    extracts = (
+        Snapshot.of(
+            line_list_vintages(
+                cases.filter(pl.col("typed") <= WEEKS.last_day(week)).with_columns(typed="notified")
+            )
+        )
+        for week in WEEKS.range(date(2011, 1, 7), date(2014, 12, 24))[::4]
+    )
+    rows = replay(extracts, data.cases)
+    print(f"  without its dates of typing, every fourth week: {describe(rows)}")
 
 
 def rio_state() -> Snapshot:

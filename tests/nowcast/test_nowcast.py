@@ -228,6 +228,17 @@ def test_replays_of_a_finished_file_do_not_hide_a_fresh_dip():
     assert totals(values, truth).min() > 0.8
 
 
+def test_a_dip_that_the_known_delays_do_not_explain_is_lifted():
+    """As in a line list that tells when a case was notified, but not when it was entered."""
+    truth = epidemic()
+    rows = downloads(truth, (0.7, 0.95, 1.0))
+    age = (pl.col("period_start").max() - pl.col("period_start")).dt.total_days() // 7
+    entered = age.replace_strict(dict(enumerate(SHARES)), default=1.0)
+    values, methods = solve(Snapshot.of(rows.with_columns((pl.col("cases") * entered).round())))
+    assert "incomplete" in methods
+    assert totals(values, truth) == pytest.approx(1, abs=0.25)
+
+
 def test_weeks_run_late_from_one_download_do_not_teach_that_reports_are_prompt():
     truth = epidemic(size=1000)
     rows = downloads(truth)

@@ -5,6 +5,7 @@ import polars as pl
 
 from arbowatch import quantiles
 from arbowatch.snapshot import Snapshot
+from arbowatch.surveillance import correction
 from arbowatch.surveillance.nowcast import delays, incomplete, ladder, source, triangle
 from arbowatch.surveillance.nowcast.settings import NowcastSettings
 from arbowatch.tables import SOURCE_COLUMNS
@@ -40,15 +41,9 @@ def nowcast(data: Snapshot, settings: NowcastSettings = _DEFAULTS) -> pl.DataFra
     if history and history.downloads >= (settings.min_downloads if source_is_live else 2):
         learnt = ladder.learn(history)
         # Replays of a finished file show no delays, and say nothing of a fresh download.
-        if learnt and not (
-            abs(1 - learnt.pooled[0]) < 0.02
-            and (
-                source_is_live
-                or incomplete.find_dip(counts[:, :end], open_periods, calendar.per_year).found
-            )
-        ):
+        if learnt and not (source_is_live and abs(1 - learnt.pooled[0]) < 0.02):
             values = delays.from_delays(counts, learnt, history.staleness, calendar)
-            return _table(data, counts, values, "delays")
+            return _without_dip(data, _table(data, counts, values, "delays"), end, open_periods)
 
     counts = counts[:, :end]
     parts, left = [], np.ones(len(counts), dtype=bool)
@@ -67,6 +62,20 @@ def nowcast(data: Snapshot, settings: NowcastSettings = _DEFAULTS) -> pl.DataFra
         values = incomplete.from_counts(counts, min(open_periods, end), calendar)
     parts.append(_table(data, counts, values, "incomplete"))
     return pl.concat(parts).sort("area", maintain_order=True)
+
+
+def _without_dip(data: Snapshot, table: pl.DataFrame, end: int, periods: int) -> pl.DataFrame:
+    """Lift a dip that is left after the correction: the known delays were not all of them.
+
+    A line list with dates of notification but not of entry shows only the first part of the wait.
+    """
+    corrected = correction.estimates(data, table)[:, :end]
+    if not incomplete.find_dip(corrected, periods, data.calendar.per_year).found:
+        return table
+    values = incomplete.from_counts(corrected, periods, data.calendar)
+    lifted = _table(data, corrected, values, "incomplete")
+    older = table.filter(pl.col("period_start") < data.periods[end - values.shape[1]])
+    return pl.concat([older, lifted]).sort("area", maintain_order=True)
 
 
 def _has_estimate(counts: np.ndarray, estimate: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from arbowatch.quantiles import LEVELS, NORMAL_SCORES
 
 # The parts of a change in log cases, and of an error in the share, that all areas have in common.
-SHARED_COURSE, SHARED_ERROR = 0.5, 0.1
+SHARED_COURSE, SHARED_ERROR = 0.5, 0.3
 # The correlation of the share's errors in neighbouring periods, and of successive growth rates.
 ERROR_MEMORY, GROWTH_MEMORY = 0.6, 0.7
 # The parts of a one-period change's variance: lasting growth, a step, and a passing blip.
