@@ -58,7 +58,7 @@ class BulletinSettings(_Table):
     logo: _Path | None = None
     templates: _Path | None = None
     contact: str = ""
-    actions: dict[Level, str | dict[str, str]] = {}
+    actions: dict[Level | Literal["warning"], str | dict[str, str]] = {}
 
 
 class Operations(_Table):

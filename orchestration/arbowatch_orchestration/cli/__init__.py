@@ -11,6 +11,7 @@ from arbowatch_orchestration.cli import (
     doctor,
     new_country,
     project,
+    read,
     services,
     single,
     terminal,
@@ -28,6 +29,7 @@ app = typer.Typer(
 _COMMANDS = {
     "The week": [weekly.demo, project.init, weekly.run, services.ui, services.serve],
     "One step": [
+        read.read,
         single.scan,
         single.nowcast,
         single.forecast,
