@@ -135,3 +135,11 @@ def test_two_files_of_other_areas_get_two_ids(tmp_path):
         id_for(tiny.cases().filter(pl.col("area") != "S00001")),
     )
     assert first == again == "generic-dengue" != second
+
+
+@pytest.mark.parametrize(("counts_then", "flattered"), [("2023-W50", False), ("2024-W07", True)])
+def test_the_track_record_owns_up_to_backfilled_weeks(tmp_path, counts_then, flattered):
+    tiny.run_steps(tiny.setup(tmp_path, tiny.cases(tiny.WEEKS.parse(counts_then))), "2023-W50")
+    week = tiny.run_steps(tiny.setup(tmp_path), "2024-W07")
+    assert week.track_record["summary"].height
+    assert any("run afterwards" in str(note) for note in week.notes) is flattered

@@ -75,6 +75,7 @@ class Gatherer:
     Attributes:
         store: Where sources find their last download; None to fetch everything.
         fall_back: Whether the last download stands in for a source of cases that is down.
+        account: How the files other than the cases were read.
     """
 
     setup: Setup
@@ -82,6 +83,7 @@ class Gatherer:
     progress: Progress = no_progress
     fall_back: bool = True
     fetched: list[downloads.Fetched] = field(default_factory=list)
+    account: api.Account = field(default_factory=api.Account)
 
     def counts(self, until: date | None = None) -> Counts:
         """The cases and areas, from the watch's file or else its source."""
@@ -117,7 +119,7 @@ class Gatherer:
         if as_of is not None and not first <= calendar.floor(as_of) <= last:
             raise counts.outside(calendar, as_of)
         found = {name: getattr(download, name) for name in _COVARIATES}
-        found |= self._covariate_files(download.areas)
+        found |= self._covariate_files(download.areas, counts.step)
         notes, credits = list(download.notes), [counts.credit]
         for source in self.setup.covariate_sources:
             answer = self._covariate(source, download.areas, calendar.last_day(as_of or last))
@@ -162,7 +164,9 @@ class Gatherer:
         watch, source = self.setup.watch, self.setup.source
         areas = None
         if watch.areas:
-            areas = api.read_areas(watch.areas, self.setup.country, watch.read)
+            areas = api.read_areas(
+                watch.areas, self.setup.country, watch.read, account=self.account
+            )
         fetched = self._fetch(source, self.fall_back, until=until, areas=areas)
         download = fetched.download
         if download.cases is None:
@@ -189,14 +193,19 @@ class Gatherer:
             fetched=fetched,
         )
 
-    def _covariate_files(self, areas: pl.DataFrame | None) -> dict[str, pl.DataFrame]:
-        watch, found = self.setup.watch, {}
-        readers = {"climate": api.read_climate, "climate_forecast": api.read_climate_forecast}
-        for name, reader in readers.items():
-            if (path := getattr(watch, name)) is not None:
-                found[name] = reader(path, self.setup.country, watch.read, areas=areas)
+    def _covariate_files(self, areas: pl.DataFrame | None, step: Step) -> dict[str, pl.DataFrame]:
+        watch, country, account = self.setup.watch, self.setup.country, self.account
+        found = {}
+        if watch.climate is not None:
+            found["climate"] = api.read_climate(
+                watch.climate, country, watch.read, areas=areas, step=step, account=account
+            )
+        if watch.climate_forecast is not None:
+            found["climate_forecast"] = api.read_climate_forecast(
+                watch.climate_forecast, country, watch.read, areas=areas, account=account
+            )
         if watch.enso is not None:
-            found["enso"] = api.read_enso(watch.enso)
+            found["enso"] = api.read_enso(watch.enso, account=account)
         return found
 
     def _covariate(self, source: Source, areas: pl.DataFrame | None, until: date) -> Download:

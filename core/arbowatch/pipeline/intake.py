@@ -61,7 +61,7 @@ def take_in(
         "fallback": bool(counts.fetched and counts.fetched.is_fallback),
     }
     keep(record, setup, data, counts.extracted, findings, **facts)
-    return Intake(data, findings, list(counts.account))
+    return Intake(data, findings, [*counts.account, *gatherer.account.lines()])
 
 
 def keep(

@@ -1,7 +1,5 @@
 """How one week of one watch lies in the store: a bundle for each step."""
 
-import hashlib
-import json
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -9,6 +7,7 @@ from typing import Any
 
 from arbowatch.country import Country
 from arbowatch.errors import StoreError
+from arbowatch.fingerprints import fingerprint
 from arbowatch.messages import Message
 from arbowatch.model import Prediction
 from arbowatch.modelling import SCHEMAS
@@ -182,15 +181,3 @@ def load_week(store: Store, watch: str, label: str) -> Week:
 def messages(stored: Collection[dict[str, Any]]) -> tuple[Message, ...]:
     """Stored messages, as messages."""
     return tuple(map(Message.from_json, stored))
-
-
-def fingerprint(contents: Mapping[str, Any]) -> str:
-    """A digest of tables and JSON values that is equal for equal contents."""
-    digest = hashlib.sha256()
-    for name, value in sorted(contents.items()):
-        if hasattr(value, "hash_rows"):
-            digest.update(f"{name}{value.schema}".encode())
-            digest.update(value.hash_rows().to_numpy().tobytes() if value.width else b"")
-        else:
-            digest.update(json.dumps([name, value], sort_keys=True, default=str).encode())
-    return digest.hexdigest()

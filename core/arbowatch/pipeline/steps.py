@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from itertools import islice
@@ -25,6 +25,27 @@ from arbowatch.week import ModelRun, Week
 
 log = logging.getLogger(__name__)
 _DIGEST = "digest"
+
+
+@dataclass
+class _Flaws:
+    """What readers must know of the earlier weeks behind a track record."""
+
+    damaged: list[str] = field(default_factory=list)
+    revised: int = 0
+
+    def notes(self) -> Iterator[Message]:
+        if self.revised:
+            yield Message(
+                "Weeks of the track record that were run afterwards, on more complete counts than "
+                "were known at the time: {count}. They flatter the record.",
+                count=self.revised,
+            )
+        if self.damaged:
+            yield Message(
+                "The track record leaves out weeks whose files are damaged: {weeks}.",
+                weeks=", ".join(self.damaged),
+            )
 
 
 @dataclass
@@ -95,28 +116,23 @@ class Steps:
 
     def track_record(self) -> dict[str, pl.DataFrame]:
         """Score the forecasts and warnings of earlier weeks against today's counts."""
-        damaged: list[str] = []
+        flaws = _Flaws()
         scores = track_record.score(
-            self._earlier(self._last_year(), damaged),
+            self._earlier(self._last_year(), flaws=flaws),
             self.data,
             self.setup.models,
             nowcast=self._table("nowcast"),
             status=self._table("transmission", "status"),
             warning_weeks=self.setup.rules.warning_weeks,
         )
-        scores.pop("record", None)
-        note = Message(
-            "The track record leaves out weeks whose files are damaged: {weeks}.",
-            weeks=", ".join(damaged),
-        )
-        notes = [note.to_json()] if damaged else []
+        notes = [note.to_json() for note in flaws.notes()]
         self.record.write("track_record", self.stamp, {**scores, "notes": notes})
         return scores
 
     def ensemble(self) -> ModelRun:
         """Combine the models that ran."""
         task = make_task(self.data, self._horizon, self._table("nowcast"))
-        earlier = self._earlier(self._last_year(), [], ["forecasts"])
+        earlier = self._earlier(self._last_year(), ["forecasts"])
         past = track_record.record(earlier, self.data, task.nowcast)
         run = ensemble.combined(task, self._forecasts(*self.setup.models), self.setup.models, past)
         self.record.write_run(self.stamp, run)
@@ -126,7 +142,7 @@ class Steps:
         """Decide who must act, and keep what later weeks will score."""
         data, rules, corrected = self.data, self.setup.rules, self._table("nowcast")
         forecasts = self.record.run(self.stamp, ENSEMBLE).prediction.forecasts
-        previous = next(self._earlier(islice(self.record.earlier(), 5), [], ["warnings"]), {})
+        previous = next(self._earlier(islice(self.record.earlier(), 5), ["warnings"]), {})
         table = alerts.alerts(
             data,
             self._table("transmission", "status"),
@@ -137,7 +153,9 @@ class Steps:
         )
         everything = self._forecasts(*self.setup.models, ENSEMBLE)
         digest = track_record.digest(everything, table, data, self.setup.models)
-        self.record.write(_DIGEST, self.stamp, {**digest, "as_of": data.as_of.isoformat()})
+        is_past = not self.record.about().get("is_newest", True)
+        facts = {"as_of": data.as_of.isoformat(), "revised": is_past and data.vintages is None}
+        self.record.write(_DIGEST, self.stamp, {**digest, **facts})
         contents = {
             "alerts": table,
             "total": totals.total_curve(data, corrected, rules, self._horizon),
@@ -167,15 +185,17 @@ class Steps:
         return reversed(list(islice(self.record.earlier(), track_record.WEEKS + 5)))
 
     def _earlier(
-        self, weeks: Iterator[Record], damaged: list[str], only: list[str] | None = None
+        self, weeks: Iterator[Record], only: list[str] | None = None, flaws: _Flaws | None = None
     ) -> Iterator[dict[str, Any]]:
         """The digests of those `weeks` that were about an earlier period."""
+        flaws = flaws or _Flaws()
         for week in weeks:
             try:
                 if week.shelf.has(_DIGEST):
                     digest = week.shelf.read(_DIGEST, only)
                     if date.fromisoformat(digest.pop("as_of")) < self.data.as_of:
+                        flaws.revised += digest.pop("revised", False)
                         yield digest
             except StoreError as error:
                 log.warning("%s", error)
-                damaged.append(week.label)
+                flaws.damaged.append(week.label)

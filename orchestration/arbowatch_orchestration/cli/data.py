@@ -114,7 +114,7 @@ class Data:
             gatherer = Gatherer(setup, store, progress)
             counts = gatherer.counts(day and setup.weeks.last_day(day))
             data = gatherer.snapshot(counts, day)
-        for line in (*counts.account, *data.notes):
+        for line in (*counts.account, *gatherer.account.lines(), *data.notes):
             terminal.say(line)
         week = intake.week_of(data.as_of, setup.weeks, data.calendar)
         if store and week >= intake.newest_week(setup, counts):

@@ -9,7 +9,8 @@ import polars as pl
 from arbowatch.configuration import Setup
 from arbowatch.errors import InputError, StoreError
 from arbowatch.files import locked
-from arbowatch.pipeline.records import Record, fingerprint
+from arbowatch.fingerprints import fingerprint
+from arbowatch.pipeline.records import Record
 from arbowatch.settings import BulletinSettings
 from arbowatch.store import Shelf
 from arbowatch.week import Week
