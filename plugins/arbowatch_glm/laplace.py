@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from arbowatch_glm.curvature import Curvature, Effects, Prior
-from arbowatch_glm.mixed import HYPERPRIORS, Draws, Problem, log_hyperprior
+from arbowatch_glm.mixed import HYPERPRIORS, Draws, Problem, log_hyperprior, rough_errors
 from arbowatch_glm.negbin import not_converged
 
 _NUDGE = 1e-5
@@ -62,7 +62,7 @@ class _Point:
 
 def estimate(problem: Problem) -> np.ndarray:
     """The logarithms of the hyperparameters at their posterior mode."""
-    effects, units = Effects(problem), _rough_errors(problem)
+    effects, units = Effects(problem), rough_errors(problem)
     origin = np.log([HYPERPRIORS[name][0] for name in problem.hyperparameters])
     vector = _crude(effects)
 
@@ -182,22 +182,3 @@ def _mode(prior: Prior, start: np.ndarray, tolerance: float) -> tuple[_Point, Cu
                 break
         point = trial
     raise not_converged()
-
-
-def _rough_errors(problem: Problem) -> np.ndarray:
-    """About the posterior deviation of each log hyperparameter, to put them on one scale."""
-    areas, quarters = len(problem.y), len(problem.phase)
-    cells = max(int((problem.by_quarter(problem.y).sum(axis=2) > 0).sum()), 1)
-    information = {
-        "sd_unstructured": areas / 10,
-        "sd_spatial": areas / 2,
-        "sd_month": 20 * problem.zones,
-        "theta": cells / 2,
-        "sd_area_season": cells,
-        "sd_shared_season": quarters,
-        "memory_quarters": cells / 4,
-        "peak_gain": cells / 2,
-        "sd_area_cycle": areas,
-        "sd_drift": 5,
-    }
-    return np.array([(2 + information[name]) ** -0.5 for name in problem.hyperparameters])

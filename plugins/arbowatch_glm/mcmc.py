@@ -14,10 +14,18 @@ import numpyro
 from jax.scipy.special import gammaln
 from numpyro import distributions
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-from numpyro.infer import MCMC, NUTS, init_to_uniform
+from numpyro.infer import MCMC, NUTS
+from scipy.optimize import minimize
 
 from arbowatch import Skip
-from arbowatch_glm.mixed import HYPERPRIORS, Draws, Problem, covariances, log_hyperprior
+from arbowatch_glm.mixed import (
+    HYPERPRIORS,
+    Draws,
+    Problem,
+    covariances,
+    log_hyperprior,
+    rough_errors,
+)
 from arbowatch_glm.options import GlmmOptions
 
 _WORST_R_HAT = 1.05
@@ -40,9 +48,8 @@ def sample(problem: Problem, quarters: slice, options: GlmmOptions) -> tuple[Dra
     with jax.enable_x64():
         kernel = NUTS(
             _model(problem, quarters),
-            dense_mass=[("raw_fixed", "raw_walk", "shared", "raw_hyper")],
+            dense_mass=[("raw_hyper",)],
             max_tree_depth=(7, 9),
-            init_strategy=init_to_uniform(radius=0.3),
         )
         run = MCMC(
             kernel,
@@ -52,7 +59,8 @@ def sample(problem: Problem, quarters: slice, options: GlmmOptions) -> tuple[Dra
             chain_method="sequential",
             progress_bar=False,
         )
-        run.run(jax.random.key(options.seed))
+        # The unscaled totals are most of the memory, and nothing reads them.
+        run.run(jax.random.key(options.seed), extra_fields=("~z.raw_total",))
         chains = {name: np.asarray(v) for name, v in run.get_samples(group_by_chain=True).items()}
         divergent = np.asarray(run.get_extra_fields()["diverging"])
     report = diagnose({name: chains[name] for name in _WATCHED}, divergent)
@@ -83,69 +91,100 @@ def diagnose(chains: dict[str, np.ndarray], divergent: np.ndarray) -> Chains:
     return Chains(r_hat["fixed"], size["fixed"], summary)
 
 
-def _model(problem: Problem, quarters: slice) -> Callable[[], None]:
-    """The model, centred: an area's quarters are sampled with all that they explain added in.
+class _Density:
+    """The log posterior in coordinates that the sampler can cross.
 
-    The counts pin those sums down, and would make the separate terms strongly correlated.
+    An area's quarter is sampled as its `total`, with all that the covariates explain added in: the
+    counts pin that sum down, and would make the separate terms strongly correlated. `slopes` are
+    the fixed effects, then the walks. The CAR and the shared effects are integrated out.
     """
-    y, seen, fixed = problem.y, problem.seen, problem.fixed
-    areas, length = len(y), len(problem.phase)
-    design = problem.by_quarter(problem.design)
-    weight = problem.by_quarter(np.where(problem.paper, y + 1e-3, 1.0))[..., None]
-    between = (design * weight).sum(axis=2) / weight.sum(axis=2)
-    within = (design - between[:, :, None]).reshape(problem.design.shape)
-    crude = problem.crude_levels()
-    # Eigenvectors with a non-zero eigenvalue span exactly the effects that sum to zero by piece.
-    values, vectors = np.linalg.eigh(problem.graph.precision.toarray())
-    rank = problem.graph.rank
-    basis = vectors[:, -rank:] / np.sqrt(values[-rank:])
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, design = problem, problem.by_quarter(problem.design)
+        weight = problem.by_quarter(np.where(problem.paper, problem.y + 1e-3, 1.0))[..., None]
+        self.between = (design * weight).sum(axis=2) / weight.sum(axis=2)
+        self.within = (design - self.between[:, :, None]).reshape(problem.design.shape)
+        # Eigenvectors with a zero eigenvalue are the pieces' sums, which the CAR holds at zero.
+        values, self.vectors = np.linalg.eigh(problem.graph.precision.toarray())
+        free = np.arange(len(values)) >= len(values) - problem.graph.rank
+        self.spatial_variance = free / np.where(free, values, 1.0)
+        self.counts, self.frequency = np.unique(problem.y, return_counts=True)
+
+    def split(self, slopes: Any, total: Any) -> tuple[Any, Any, Any, Any]:
+        """The fixed effects, the walks, each area's coefficients, and its levels."""
+        problem = self.problem
+        fixed, walk = slopes[: problem.fixed], slopes[problem.fixed :].reshape(-1, 11)
+        by_area = jnp.hstack([jnp.tile(fixed, (len(total), 1)), walk[problem.zone]])
+        return fixed, walk, by_area, total - jnp.einsum("aqp,ap->aq", self.between, by_area)
+
+    def __call__(self, slopes: Any, total: Any, logs: Any) -> Any:
+        problem, y, seen = self.problem, self.problem.y, self.problem.seen
+        hyper = dict(zip(problem.hyperparameters, jnp.exp(logs), strict=True))
+        fixed, walk, by_area, levels = self.split(slopes, total)
+        steps = jnp.diff(walk, prepend=0.0)
+        density = (
+            log_hyperprior(problem, logs, jnp)
+            - 0.5 * problem.fixed_precision @ fixed**2
+            + distributions.Normal(0.0, hyper["sd_month"]).log_prob(steps).sum()
+            + self._of_levels(levels, hyper)
+        )
+        eta = problem.offset + jnp.einsum("atp,ap->at", self.within, by_area)
+        eta += jnp.repeat(total, y.shape[1] // total.shape[1], axis=1)
+        if problem.paper:
+            return density + jnp.sum(y * eta - seen * jnp.exp(eta))
+        theta = hyper["theta"]
+        odds = eta - jnp.log(theta)
+        density += self.frequency @ (gammaln(self.counts + theta) - gammaln(theta))
+        return density + jnp.sum(y * odds - seen * (y + theta) * jnp.log(1 + jnp.exp(odds)))
+
+    def _of_levels(self, levels: Any, hyper: dict[str, Any]) -> Any:
+        """Gaussian with covariance I ⊗ own + CAR ⊗ 11' + 11' ⊗ shared, by Woodbury's identity."""
+        own, shared = covariances(self.problem, hyper, jnp)
+        precision = jnp.linalg.inv(own)
+        pull, loading = precision.sum(axis=1), self.vectors.sum(axis=0)
+        variance = hyper["sd_spatial"] ** 2 * self.spatial_variance
+        gain = variance / (1 + variance * pull.sum())
+        rotated = self.vectors.T @ (levels @ pull)
+        score = precision @ levels.sum(axis=0) - pull * (loading * gain @ rotated)
+        information = len(levels) * precision - loading**2 @ gain * jnp.outer(pull, pull)
+        update = jnp.eye(len(own)) + shared @ information
+        quadratic = jnp.sum(levels @ precision * levels) - gain @ rotated**2
+        quadratic -= score @ jnp.linalg.solve(update, shared @ score)
+        size = len(levels) * jnp.linalg.slogdet(own)[1] + jnp.linalg.slogdet(update)[1]
+        return -0.5 * (quadratic + size + jnp.log1p(variance * pull.sum()).sum())
+
+
+def _model(problem: Problem, quarters: slice) -> Callable[[], None]:
+    """The density, shifted and scaled so that the posterior is roughly a standard normal."""
+    density, count = _Density(problem), problem.fixed + 11 * problem.zones
     prior_mode = np.log([HYPERPRIORS[name][0] for name in problem.hyperparameters])
-    counts, frequency = np.unique(y, return_counts=True)
-    # Units near the posterior's own spread spare the sampler most of its warm-up.
-    unit = 1 / np.sqrt(y.sum()) if problem.paper else 0.1
-    unit = max(unit, 0.01)
+    informative = problem.y if problem.paper else np.minimum(problem.y, HYPERPRIORS["theta"][0])
+    unit = 1 / np.sqrt(1 + problem.by_quarter(informative).sum(axis=2))
+    crude = problem.crude_levels()
+    rough = jax.jit(
+        jax.value_and_grad(
+            lambda x: -density(x[:count], crude + unit * x[count:].reshape(unit.shape), prior_mode)
+        )
+    )
+    found = minimize(
+        rough, np.zeros(count + unit.size), jac=True, method="L-BFGS-B", options={"maxiter": 500}
+    ).x
+    nudges = 1e-5 * np.eye(count, len(found))
+    hessian = np.array([rough(found + d)[1][:count] - rough(found - d)[1][:count] for d in nudges])
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 4e-5)
+    root = vectors / np.sqrt(np.maximum(values, 1e-2))
 
     def free(name: str, *shape: int) -> Any:
         real = distributions.constraints.real
         return numpyro.sample(name, distributions.ImproperUniform(real, (), shape))
 
     def model() -> None:
-        logs = numpyro.deterministic("hyper", prior_mode + 0.1 * free("raw_hyper", len(prior_mode)))
-        hyper = dict(zip(problem.hyperparameters, jnp.exp(logs), strict=True))
-        beta = numpyro.deterministic("fixed", unit * free("raw_fixed", fixed))
-        walk = numpyro.deterministic("walk", unit * free("raw_walk", problem.zones, 11))
-        shared = free("shared", length) * (1e-4 if problem.paper else unit)
-        total = crude + free("total", areas, length)
-        spatial = free("spatial", rank)
-
-        slopes = jnp.hstack([jnp.tile(beta, (areas, 1)), walk[problem.zone]])
-        levels = total - jnp.einsum("aqp,ap->aq", between, slopes)
-        numpyro.deterministic("levels", levels[:, quarters])
-        own_covariance, shared_covariance = covariances(problem, hyper, jnp)
-        own = levels - shared - hyper["sd_spatial"] * (basis @ spatial)[:, None]
-        steps = jnp.diff(walk, prepend=0.0)
-        density = (
-            log_hyperprior(problem, logs, jnp)
-            - 0.5 * (problem.fixed_precision @ beta**2 + spatial @ spatial)
-            + distributions.Normal(0.0, hyper["sd_month"]).log_prob(steps).sum()
-            + _gaussian(own, own_covariance)
-            + _gaussian(shared[None], shared_covariance)
-        )
-        eta = problem.offset + jnp.einsum("atp,ap->at", within, slopes)
-        eta += jnp.repeat(total, y.shape[1] // length, axis=1)
-        if problem.paper:
-            density += jnp.sum(y * eta - seen * jnp.exp(eta))
-        else:
-            theta = hyper["theta"]
-            odds = eta - jnp.log(theta)
-            density += frequency @ (gammaln(counts + theta) - gammaln(theta))
-            density += jnp.sum(y * odds - seen * (y + theta) * jnp.log(1 + jnp.exp(odds)))
-        numpyro.factor("density", density)
+        logs = prior_mode + rough_errors(problem) * free("raw_hyper", len(prior_mode))
+        slopes = found[:count] + root @ free("raw_slopes", count)
+        total = crude + unit * (found[count:].reshape(unit.shape) + free("raw_total", *unit.shape))
+        fixed, walk, _, levels = density.split(slopes, total)
+        for name, value in zip(_WATCHED, (fixed, walk, levels[:, quarters], logs), strict=True):
+            numpyro.deterministic(name, value)
+        numpyro.factor("density", density(slopes, total, logs))
 
     return model
-
-
-def _gaussian(rows: Any, covariance: Any) -> Any:
-    """The log density of independent zero-mean rows, up to a constant."""
-    quadratic = jnp.trace(jnp.linalg.solve(covariance, rows.T @ rows))
-    return -0.5 * (quadratic + len(rows) * jnp.linalg.slogdet(covariance)[1])

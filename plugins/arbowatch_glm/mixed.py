@@ -23,7 +23,7 @@ from arbowatch_glm.terms import Term, lagged, trait_matrix
 
 # Older counts add little but time; the threshold still uses them.
 _LONGEST_HISTORY = 15 * 12
-_DRIFT_QUARTERS = 20
+_DRIFT_MONTHS = 60
 
 PAPER_SCALES = ("sd_unstructured", "sd_spatial", "sd_month")
 # The median of each log-normal hyperprior of our form, and its deviation on the log scale.
@@ -34,7 +34,8 @@ HYPERPRIORS = {
     "theta": (3.0, 1.5),
     "sd_area_season": (1.0, 1.0),
     "sd_shared_season": (0.5, 0.7),
-    "memory_quarters": (2.0, 0.7),
+    "memory_months": (9.0, 0.7),
+    "onset_speed": (1.5, 0.7),
     "peak_gain": (1.1, 0.3),
     "sd_area_cycle": (0.3, 1.0),
     "sd_drift": (0.4, 0.5),
@@ -49,6 +50,9 @@ class Problem:
         design: Areas × months × columns: one, the standardised climate terms and traits, and
             eleven month indicators. `fixed` counts the columns before those.
         phase: Each quarter's place in the year, 0 at the peak. The paper's form has one "quarter".
+        blocks: Quarters × consecutive months: the share of each month in a quarter's surprise.
+            An unfinished quarter stands twice: first of all with its counts, and in its place
+            with what is left of it. Else one month would pass for knowledge of all three.
     """
 
     paper: bool
@@ -61,6 +65,7 @@ class Problem:
     scale: np.ndarray
     zone: np.ndarray
     phase: np.ndarray
+    blocks: np.ndarray
     season_start: int
     graph: Graph
 
@@ -87,7 +92,7 @@ class Problem:
     def quarters_from(self, month: int) -> slice:
         """The quarters from the one that holds `month` to the last."""
         length = len(self.months) // len(self.phase)
-        return slice((month - self.months[0]) // length, None)
+        return slice(len(self.phase) - 1 - (self.months[-1] - month) // length, None)
 
     def crude_levels(self) -> np.ndarray:
         """Areas × quarters: the log of the cases over those expected."""
@@ -123,7 +128,20 @@ def problem_of(
     start = max(panel.months[panel.counted.any(axis=0)][0], panel.last - _LONGEST_HISTORY + 1)
     start -= (start - panel.peak[0]) % 3
     months = np.arange(start, until + 1 + (start - until - 1) % 3)
-    exposure = panel.window(panel.expected() * panel.counted, months, 0.0) * panel.lengths(months)
+    counted = panel.window(panel.counted, months, 0.0)
+    blocks = np.repeat(np.eye(len(months) // 3), 3, axis=1)
+    quarter = (panel.last - start) // 3
+    current = slice(3 * quarter, 3 * quarter + 3)
+    done = np.where(months[current] < panel.last, 1.0, 0.0)
+    done[(panel.last - start) % 3] = (
+        np.clip(panel.counted[:, -1].max(), 0.2, 0.8) if panel.running else 1
+    )
+    if not paper and done.min() < 1:
+        blocks = np.vstack([blocks[quarter], blocks])
+        blocks[0, current], blocks[quarter + 1, current] = done, 1 - done
+        so_far, counted[:, current] = counted[:, current].copy(), 0.0
+        months, counted = np.concatenate([months[current], months]), np.hstack([so_far, counted])
+    exposure = panel.window(panel.expected(), months, 0.0) * counted * panel.lengths(months)
     seen = exposure > 0
     constant = np.repeat(trait_matrix(panel, traits)[:, None], len(months), axis=1)
     x = np.concatenate([lagged(without_gaps(panel, terms), terms, months), constant], axis=2)
@@ -146,6 +164,7 @@ def problem_of(
         scale=scale,
         zone=np.unique(panel.zone * (not paper), return_inverse=True)[1],
         phase=np.zeros(1, dtype=int) if paper else (months[::3] - panel.peak[0]) // 3 % 4,
+        blocks=blocks / blocks.sum(axis=1, keepdims=True),
         season_start=season_start,
         graph=Graph.of(panel.areas, pairs),
     )
@@ -154,19 +173,25 @@ def problem_of(
 def covariances(problem: Problem, hyper: dict[str, Any], xp: Any = np) -> tuple[Any, Any]:
     """Quarters × quarters, for an area's effects (φ included) and for the shared ones.
 
-    The surprise is an AR(1) process, larger by `peak_gain` at the peak and just after it. An area
-    also has its own yearly cycle, and all share a slow drift. `xp` is NumPy or JAX's NumPy.
+    The surprise is the quarter's mean of a monthly AR(1) process. It is larger by `peak_gain` in
+    the six months from the peak's first, and changes faster by `onset_speed` in the four months
+    around that one. An area also has its own yearly cycle, and all share a slow drift. `xp` is
+    NumPy or JAX's NumPy.
     """
     if problem.paper:
         # The shared effect is pinned at zero.
         return hyper["sd_unstructured"] ** 2 * xp.eye(1), 1e-8 * xp.eye(1)
-    quarter = np.arange(len(problem.phase))
-    apart = np.abs(quarter[:, None] - quarter)
-    gain = hyper["peak_gain"] ** (problem.phase <= 1).astype(float)
-    surprise = xp.outer(gain, gain) * xp.exp(-apart / hyper["memory_quarters"])
-    own = hyper["sd_area_season"] ** 2 * surprise + hyper["sd_area_cycle"] ** 2 * (apart % 4 == 0)
-    drift = hyper["sd_drift"] ** 2 * np.exp(-apart / _DRIFT_QUARTERS)
-    return own + hyper["sd_unstructured"] ** 2, hyper["sd_shared_season"] ** 2 * surprise + drift
+    blocks, month = problem.blocks, np.arange(problem.blocks.shape[1])
+    since_peak = (month + 3 * problem.phase[-1] + 3 - len(month)) % 12
+    apart = np.abs(month[:, None] - month)
+    onsets = np.cumsum((since_peak + 2) % 12 < 4)
+    clock = apart + (hyper["onset_speed"] - 1) * np.abs(onsets[:, None] - onsets)
+    loading = blocks * hyper["peak_gain"] ** (since_peak < 6).astype(float)
+    surprise = loading @ xp.exp(-clock / hyper["memory_months"]) @ loading.T
+    cycle = hyper["sd_area_cycle"] ** 2 * (problem.phase[:, None] == problem.phase)
+    drift = hyper["sd_drift"] ** 2 * (blocks @ np.exp(-apart / _DRIFT_MONTHS) @ blocks.T)
+    own = hyper["sd_area_season"] ** 2 * surprise + cycle + hyper["sd_unstructured"] ** 2
+    return own, hyper["sd_shared_season"] ** 2 * surprise + drift
 
 
 def log_hyperprior(problem: Problem, logs: Any, xp: Any = np) -> Any:
@@ -176,3 +201,23 @@ def log_hyperprior(problem: Problem, logs: Any, xp: Any = np) -> Any:
         return xp.sum(-0.02 * logs - 0.01 * xp.exp(-2 * logs))
     median, spread = np.array(list(HYPERPRIORS.values())).T
     return -0.5 * xp.sum(((logs - np.log(median)) / spread) ** 2)
+
+
+def rough_errors(problem: Problem) -> np.ndarray:
+    """About the posterior deviation of each log hyperparameter, to put them on one scale."""
+    areas, quarters = len(problem.y), len(problem.phase)
+    cells = max(int((problem.by_quarter(problem.y).sum(axis=2) > 0).sum()), 1)
+    information = {
+        "sd_unstructured": areas / 50,
+        "sd_spatial": areas / 2,
+        "sd_month": 20 * problem.zones,
+        "theta": cells / 2,
+        "sd_area_season": cells,
+        "sd_shared_season": quarters,
+        "memory_months": cells / 10,
+        "onset_speed": cells / 20,
+        "peak_gain": cells / 2,
+        "sd_area_cycle": areas,
+        "sd_drift": 5,
+    }
+    return np.array([(2 + information[name]) ** -0.5 for name in problem.hyperparameters])

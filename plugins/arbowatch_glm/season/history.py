@@ -17,7 +17,9 @@ _NEUTRAL_IMMUNITY = 0.5
 # To bound the upper tail without a population: the share of people ill in an area's worst year.
 _WORST_YEAR_SHARE = 0.01
 _LEAST_COUNTED = 0.75
-_ENSO_LEAD, _ENSO_TREND, _ENSO_STALE = 7, 3, 6
+# El Niño matures in December, and from May on that is the coming one's.
+_ENSO_LONGEST_LEAD = 7
+_ENSO_TREND, _ENSO_STALE = 3, 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +29,7 @@ class History:
     Attributes:
         counts: Areas × years × the periods of a year; NaN where there is no count.
         population: NaN where it is not known.
-        enso: For each year's end, the index expected `_ENSO_LEAD` months on; None without one.
+        enso: For each year's end, the index of `_enso_outlooks`; None without one.
     """
 
     counts: np.ndarray
@@ -143,7 +145,7 @@ def _current_level(departures: np.ndarray) -> np.ndarray:
 
 
 def _enso_outlooks(data: Snapshot, years: int) -> np.ndarray | None:
-    """Regress the index `_ENSO_LEAD` months on, at this time of year, on its level and its past."""
+    """December's index, regressed on the index at this time of year and three months before."""
     for name in ENSO:
         if data.enso is None or name not in data.enso:
             continue
@@ -152,9 +154,10 @@ def _enso_outlooks(data: Snapshot, years: int) -> np.ndarray | None:
         if not index or month_of(data.as_of) - max(index) > _ENSO_STALE:
             continue
         months = max(index) - 12 * np.arange(max(years, (max(index) - min(index)) // 12))
+        lead = _ENSO_LONGEST_LEAD - (max(index) + _ENSO_LONGEST_LEAD + 1) % 12
         now, before, later = (
             np.array([index.get(month + shift, np.nan) for month in months])
-            for shift in (0, -_ENSO_TREND, _ENSO_LEAD)
+            for shift in (0, -_ENSO_TREND, lead)
         )
         x = np.column_stack([now, before])
         known = np.isfinite(now + before + later)

@@ -127,8 +127,10 @@ def _digest(areas: list[str], history: History, span: Span, summary: paths.Summa
             **dates,
         }
     )
-    # A season that will probably have no case has no peak to speak of.
-    return table.with_columns(pl.when(pl.Series(reached[:, -1] >= 0.5)).then(pl.col(list(dates))))
+    # An area that never had a case, or will probably have none, has no peak to speak of.
+    ever = np.append(np.nansum(history.counts, axis=(1, 2)) > 0, True)
+    peaked = pl.Series(ever & (reached[:, -1] >= 0.5))
+    return table.with_columns(pl.when(peaked).then(pl.col(list(dates))))
 
 
 def _earlier_totals(history: History, part: slice) -> np.ndarray:
