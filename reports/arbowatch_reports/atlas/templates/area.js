@@ -123,13 +123,17 @@ function drawSeason(card, epidemic, weekly) {
   }
 }
 
+/** A projection gets three significant digits. */
+const caseCount = (epidemic, cases) => number(epidemic.complete ? cases : +cases.toPrecision(3));
+
 function descriptors(epidemic, season) {
   const range = (name, format) => epidemic[`${name}_low`] == null ? "" :
     ` (${say("range", { low: format(epidemic[`${name}_low`]), high: format(epidemic[`${name}_high`]) })})`;
   const weekDay = (week) => day(season.start + Math.round(week) * WEEK);
   const rows = [
     [say("r0"), number(epidemic.R0, 2)],
-    [say("total_cases"), number(epidemic.total_cases) + range("total_cases", (cases) => number(cases))],
+    [say("total_cases"), caseCount(epidemic, epidemic.total_cases)
+      + range("total_cases", (cases) => caseCount(epidemic, cases))],
     [say("peak"), day(epidemic.peak) + range("peak_week", weekDay)],
     [`${say("onset")} – ${say("end")}`, `${day(epidemic.onset)} – ${day(epidemic.end)}`],
     [say("duration"), number(epidemic.ep_dur)],

@@ -141,7 +141,7 @@ function listLargest(epidemics, measure) {
     const cells = [
       areaButton(atlas.areas[epidemic.area], atlas.areas[epidemic.area].name),
       epidemic.year + (epidemic.complete ? "" : "*"),
-      number(epidemic.total_cases),
+      caseCount(epidemic, epidemic.total_cases),
       number(epidemic[FIELD[measure]], DIGITS[measure]),
     ];
     return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
