@@ -1,0 +1,19 @@
+from stack import DOCKER, SERVICES
+
+from arbowatch_orchestration.loading import load
+
+
+def test_ports_are_on_loopback_and_no_docker_socket_is_mounted():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
+    assert len(ports) == 3
+    assert all(port.startswith("127.0.0.1:") for port in ports)
+    assert "docker.sock" not in str(SERVICES)
+
+
+def test_every_lasting_service_has_a_health_check():
+    assert [name for name, service in SERVICES.items() if "healthcheck" not in service] == ["demo"]
+
+
+def test_the_stacks_settings_hold_the_watch_that_the_demo_runs():
+    (watch,) = load(DOCKER / "settings/arbowatch.toml").watches
+    assert SERVICES["demo"]["command"].endswith(f"--watch {watch.id}")
