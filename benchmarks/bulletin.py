@@ -82,7 +82,6 @@ def main() -> None:
     whole = spread(week, places)
     # 10 MB is the smallest limit on a message that is common among mail servers.
     measure(f"{places.height} areas", lambda: render(whole, "pt", look), 45, 10)
-    del whole
 
     by_state = places.with_columns(code=pl.col("area").str.head(2)).partition_by("code")
     states = [

@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,10 @@ def cli(tmp_path, monkeypatch, capsysbinary):
     from arbowatch_orchestration.cli import main
 
     monkeypatch.chdir(tmp_path)
+    # Dagster closes all log handlers, and the one that JAX's libraries bring would close pytest's
+    # captured stderr with it.
+    if absl := sys.modules.get("absl.logging"):
+        absl.get_absl_handler().python_handler.stream = sys.__stderr__
 
     def call(*arguments):
         monkeypatch.setattr("sys.argv", ["arbowatch", *map(str, arguments)])

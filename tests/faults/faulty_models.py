@@ -16,7 +16,10 @@ def hang(task):
 
 
 def kill_run(task):
-    os.kill(os.getppid(), signal.SIGKILL)
+    run = os.getppid()
+    # An orphan's parent is someone else's process.
+    assert b"kills-the-run" in Path(f"/proc/{run}/cmdline").read_bytes()
+    os.kill(run, signal.SIGKILL)
     hang(task)
 
 

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-import tiny
-from smtp_server import MailServer
 
+import tiny
 from arbowatch import Store, StoreError
 from arbowatch.pipeline import load_week
 from arbowatch.pipeline.steps import Steps
+from smtp_server import MailServer
 
 HERE, READER = Path(__file__).parent, "reader@example.org"
 SETTINGS = f"""

@@ -84,7 +84,10 @@ def test_simulated_tables_say_so(cli):
         (("forecast", *FLAT, "--option", "depth=2"), "models.flat.depth"),
         (("forecast", *FLAT, "--as-of", "2030-01-01"), "outside the data"),
         (("forecast", *FLAT, "--as-of", "01/02/2024"), "2024-02-10"),
-        (("outlook", "--model", "svm-markov", "--as-of", "2020-03-01"), "It needs"),
+        (
+            ("outlook", "--model", "svm-markov", "--as-of", "2020-03-01"),
+            "Needs each area's population",
+        ),
         (("nowcast", "--country", "atlantis"), "no country called"),
         (("nowcast", "--column", "cases"), "KEY=VALUE"),
         (("run", "--week", "2023-W53"), "2023 has no week 53"),

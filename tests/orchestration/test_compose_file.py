@@ -1,6 +1,5 @@
-from stack import DOCKER, SERVICES
-
 from arbowatch_orchestration.loading import load
+from stack import DOCKER, SERVICES
 
 
 def test_ports_are_on_loopback_and_no_docker_socket_is_mounted():

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+
 import tiny
 from smtp_server import MailServer
 from stack import DOCKER, HOST, Stack, runs, wait_for

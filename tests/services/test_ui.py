@@ -1,6 +1,5 @@
 """An operator's week in a real browser. With SCREENSHOT set, it also makes the guide's picture."""
 
-import os
 import shutil
 import subprocess
 from contextlib import suppress
@@ -8,7 +7,7 @@ from urllib.parse import urlsplit
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import sync_playwright
 
 import tiny
 from stack import HOST, free_ports, wait_for
