@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -79,8 +80,15 @@ class Blob:
         with self.stream() as stream:
             while block := stream.read(BLOCK):
                 size += len(block)
-                limits.check_expansion(size, self.packed, self.name)
+                limits.check_expansion(size, self._consumed(stream), self.name)
                 yield block
+
+    def _consumed(self, stream: IO[bytes]) -> int:
+        """The packed bytes read so far, so that an endless file is refused at its start."""
+        try:
+            return os.lseek(stream.fileno(), 0, os.SEEK_CUR)
+        except OSError:
+            return self.packed
 
     def whole(self) -> bytes:
         """All the bytes at once."""
