@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-services lint constraints clean
+.PHONY: install demo test test-slow test-services lint constraints clean
 
 install: .venv/installed
 
@@ -22,6 +22,9 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-slow: install
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 test-services: install
 	$(BIN)/pytest -m services tests/services

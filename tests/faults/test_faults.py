@@ -88,6 +88,7 @@ def assert_process_ends(pid_file):
     pytest.fail("the model's process lives on")
 
 
+@pytest.mark.slow
 def test_killed_at_each_stage(site):
     steps = ["snapshot", "nowcast", "thresholds", "transmission", "track_record", "model-ensemble"]
     files = [f"{step}/manifest.json" for step in (*steps, "alerts", "editions/*/*")]

@@ -95,6 +95,7 @@ def test_laplace_recovers_known_effects_and_dispersion(known):
     assert (found["borders"], found["islands"]) == (29, 0)
 
 
+@pytest.mark.slow
 def test_mcmc_agrees_with_laplace_and_reports_its_mixing(country):
     task = make_task(country(areas=4, years=3), 2)
     options = {"lags": "temp_mean:1", "traits": "", "zone": "", "warmup": 200, "samples": 300}
