@@ -91,7 +91,7 @@ def test_simulated_tables_say_so(cli):
         (("nowcast", "--country", "atlantis"), "no country called"),
         (("nowcast", "--column", "cases"), "KEY=VALUE"),
         (("run", "--week", "2023-W53"), "2023 has no week 53"),
-        (("run", "--week", "2999-W01"), "has not begun"),
+        (("run", "--week", "2999-W01"), "not over yet"),
         (("run", "--language", "xx"), "no translation"),
         (("run", "--email-to", "a@example.org\nBcc: b@example.org"), "not an e-mail address"),
     ],

@@ -143,3 +143,11 @@ def test_the_track_record_owns_up_to_backfilled_weeks(tmp_path, counts_then, fla
     week = tiny.run_steps(tiny.setup(tmp_path), "2024-W07")
     assert week.track_record["summary"].height
     assert any("run afterwards" in str(note) for note in week.notes) is flattered
+
+
+def test_the_running_week_is_refused_though_it_has_counts(tmp_path, monkeypatch):
+    setup = tiny.setup(tmp_path)
+    monkeypatch.setattr(type(setup), "today", lambda _: date(2024, 2, 17))
+    with pytest.raises(InputError, match=r"not over yet.*2024-W06"):
+        tiny.take_in(setup, "2024-W07")
+    assert not (tmp_path / "store").exists()

@@ -34,6 +34,7 @@ def take_in(
     """
     setup = gatherer.setup
     week = setup.weeks.parse(record.label)
+    refuse_unfinished(setup, week)
     counts = counts or gatherer.counts(setup.weeks.last_day(week))
     calendar = setup.country.calendar(counts.step)
     wanted, last = period_of(week, setup.weeks, calendar), counts.span()[1]
@@ -108,10 +109,10 @@ def newest_week(setup: Setup, counts: Counts | None) -> date:
     )
 
 
-def refuse_future(setup: Setup, week: date) -> None:
-    """Raise unless `week` has begun."""
-    if week > setup.today():
+def refuse_unfinished(setup: Setup, week: date) -> None:
+    """Raise unless `week` is over: a part of it would read as a fall, and be mailed as final."""
+    if week > newest_week(setup, None):
         raise InputError(
-            f"{setup.weeks.label(week)} is outside the data, because it has not begun",
+            f"{setup.weeks.label(week)} is outside the data, because it is not over yet",
             remedy=f"Choose {setup.weeks.label(newest_week(setup, None))} or an earlier week.",
         )

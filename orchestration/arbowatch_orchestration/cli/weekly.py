@@ -121,7 +121,7 @@ def _run(
         week = intake.week_of(day, setup.weeks, calendar)
     strict = week is not None and counts is not None
     week = week or intake.newest_week(setup, counts)
-    intake.refuse_future(setup, week)
+    intake.refuse_unfinished(setup, week)
     if setup.watch.id == UNNAMED:
         name = naming.id_of(setup, counts, store)
         setup = replace(setup, watch=setup.watch.model_copy(update={"id": name}))
