@@ -1,4 +1,4 @@
-"""An operator's week in a real browser. With SCREENSHOT set, it also makes the guide's picture."""
+"""An operator's week in a real browser."""
 
 import shutil
 import subprocess
@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import httpx
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import tiny
 from stack import HOST, free_ports, wait_for
@@ -21,6 +21,7 @@ size = 12
 id = "simulated-dengue"
 country = "simulated"
 models = ["flat", "climatology"]
+schedule = "0 0 29 2 *"
 """
 JOB = "/locations/arbowatch_orchestration.definitions/jobs/week"
 
@@ -52,3 +53,26 @@ def page():
         context.set_default_timeout(120_000)
         yield context.new_page()
         browser.close()
+
+
+def test_an_operator_launches_a_week_and_opens_its_bulletin(url, page):
+    page.goto(url + JOB)
+    page.get_by_role("button", name="Materialize all").click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_role("button", name="All").first.click()
+    dialog.get_by_role("textbox").fill("2024-02-11")
+    dialog.get_by_role("textbox").press("Enter")
+    dialog.get_by_role("button", name="Launch 1 run").click()
+    dialog.wait_for(state="hidden")
+
+    page.goto(f"{url}/runs")
+    page.get_by_role("link", name="View", exact=True).first.click()
+    page.get_by_text("Success", exact=True).first.wait_for(timeout=600_000)
+
+    page.goto(f"{url}/assets/bulletin")
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="2024-W07/bulletin.html").click()
+    expect(opened.value.locator("body")).to_contain_text("of 12 areas")
+    expect(opened.value.locator("body")).to_contain_text("simulated", ignore_case=True)
+    page.get_by_text("[Show Markdown]").click()
+    expect(page.get_by_role("img", name="Map", exact=True)).to_be_visible()

@@ -1,6 +1,8 @@
 # Dagster's own settings. Arbowatch writes this file once, and leaves your changes alone.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 
 concurrency:
   runs:
