@@ -164,7 +164,8 @@ def challenge() -> None:
         [
             ours.select(*key, "wis", model=pl.lit("arbowatch")),
             theirs.select(*key, wis="published", model="model"),
-        ]
+        ],
+        how="vertical_relaxed",
     ).join(ours.select(*key, "baseline"), on=key)
     everyone = everyone.with_columns(rank=pl.col("wis").rank().over(key))
     table = pl.DataFrame(

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import dataframely as dy
 import numpy as np
@@ -99,7 +100,7 @@ def checked(name: str, prediction: Prediction, task: Task) -> Prediction:
         raise TypeError("each note must be a Message")
     if not all(isinstance(table, pl.DataFrame) for table in prediction.extras.values()):
         raise TypeError("each extra table must be a Polars frame")
-    given = {}
+    given: dict[str, Any] = {}
     for output, schema in SCHEMAS.items():
         if (table := getattr(prediction, output)) is None:
             continue
@@ -110,7 +111,7 @@ def checked(name: str, prediction: Prediction, task: Task) -> Prediction:
             raise ValueError(f"its {output} name the unknown area {min(strangers)!r}")
     if "forecasts" in given:
         given["forecasts"] = _checked_forecasts(given["forecasts"], task.targets)
-    return replace(prediction, **given)  # type: ignore[arg-type]
+    return replace(prediction, **given)
 
 
 def _checked_forecasts(forecasts: pl.DataFrame, targets: list[date]) -> pl.DataFrame | None:

@@ -91,7 +91,7 @@ def load_profile(path: str | Path) -> Country:
     if list(keys) == ["country"] and isinstance(keys["country"], dict):
         keys = keys["country"]
     try:
-        profile = Profile(**{"name": path.stem.lower()} | keys)
+        profile = Profile.model_validate({"name": path.stem.lower()} | keys)
     except ValidationError as error:
         first = error.errors()[0]
         remedies = {

@@ -66,12 +66,12 @@ class Operations(_Table):
 
     operators: tuple[Annotated[str, AfterValidator(address)], ...] = ()
     executor: Literal["single", "celery"] = "single"
-    bulletin_url: str = Field("http://localhost:3001", pattern=r"^https?://\S+$")
-    catch_up_weeks: int = Field(8, ge=0, le=104)
-    max_lag_weeks: int = Field(4, ge=0, le=52)
-    source_retries: int = Field(2, ge=0, le=20)
-    source_retry_seconds: float = Field(600, ge=0)
-    model_timeout_seconds: float = Field(3600, gt=0)
+    bulletin_url: str = Field(default="http://localhost:3001", pattern=r"^https?://\S+$")
+    catch_up_weeks: int = Field(default=8, ge=0, le=104)
+    max_lag_weeks: int = Field(default=4, ge=0, le=52)
+    source_retries: int = Field(default=2, ge=0, le=20)
+    source_retry_seconds: float = Field(default=600, ge=0)
+    model_timeout_seconds: float = Field(default=3600, gt=0)
 
 
 class Watch(_Table):
@@ -80,8 +80,8 @@ class Watch(_Table):
     id: str = Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,99}$")
     title: str = ""
     country: str = "generic"
-    disease: Annotated[str, AfterValidator(str.lower)] = Field("dengue", min_length=1)
-    region: str | None = Field(None, coerce_numbers_to_str=True)
+    disease: Annotated[str, AfterValidator(str.lower)] = Field(default="dengue", min_length=1)
+    region: str | None = Field(default=None, coerce_numbers_to_str=True)
     language: str | None = None
 
     source: str | None = None
@@ -94,7 +94,7 @@ class Watch(_Table):
     read: ReadOptions = ReadOptions()
 
     models: tuple[str, ...] | None = None
-    horizon: int | None = Field(None, ge=1, le=104)
+    horizon: int | None = Field(default=None, ge=1, le=104)
     alerts: dict[str, Any] = {}
 
     schedule: str = "0 6 * * 2"
@@ -124,8 +124,8 @@ class Watch(_Table):
 class Settings(_Table):
     """The whole file. `arbowatch.configuration.load` reads and checks one."""
 
-    data_dir: _Path = Field(Path("arbowatch-data"), validate_default=True)
-    out: _Path = Field(Path("out"), validate_default=True)
+    data_dir: _Path = Field(default=Path("arbowatch-data"), validate_default=True)
+    out: _Path = Field(default=Path("out"), validate_default=True)
     watches: tuple[Watch, ...] = ()
     alerts: dict[str, Any] = {}
     nowcast: NowcastSettings = NowcastSettings()

@@ -41,28 +41,28 @@ class GlmOptions(Options):
     traits: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = None
     zone: str | None = None
     peak_months: Months = ()
-    threshold_deviations: float = Field(1.0, ge=0, allow_inf_nan=False)
-    threshold_incidence: float | None = Field(None, gt=0, allow_inf_nan=False)
-    threshold_floor: float = Field(0.0, ge=0, allow_inf_nan=False)
-    alert_level: float = Field(0.5, gt=0, le=1)
-    draws: int = Field(1000, ge=100, le=20_000)
-    seed: int = Field(0, ge=0)
+    threshold_deviations: float = Field(default=1.0, ge=0, allow_inf_nan=False)
+    threshold_incidence: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    threshold_floor: float = Field(default=0.0, ge=0, allow_inf_nan=False)
+    alert_level: float = Field(default=0.5, gt=0, le=1)
+    draws: int = Field(default=1000, ge=100, le=20_000)
+    seed: int = Field(default=0, ge=0)
 
 
 class GlmmOptions(GlmOptions):
     """See ``docs/methods/glm.md``."""
 
     engine: Literal["laplace", "mcmc"] = "laplace"
-    hindcasts: int = Field(5, ge=0)
-    chains: int = Field(2, ge=2)
-    warmup: int = Field(500, ge=10)
-    samples: int = Field(1000, ge=10)
+    hindcasts: int = Field(default=5, ge=0)
+    chains: int = Field(default=2, ge=2)
+    warmup: int = Field(default=500, ge=10)
+    samples: int = Field(default=1000, ge=10)
 
 
 class SeasonOptions(Options):
     """See ``docs/methods/season.md``."""
 
     enso: bool = True
-    hindcasts: int = Field(5, ge=0)
-    draws: int = Field(1000, ge=100, le=20_000)
-    seed: int = Field(0, ge=0)
+    hindcasts: int = Field(default=5, ge=0)
+    draws: int = Field(default=1000, ge=100, le=20_000)
+    seed: int = Field(default=0, ge=0)

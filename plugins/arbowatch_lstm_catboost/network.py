@@ -113,7 +113,8 @@ def _thinned(inputs: Inputs, random: np.random.Generator) -> Inputs:
 def _outputs(sizes: Sizes, parameters: jax.Array, *batch: jax.Array) -> jax.Array:
     leaves, tree = jax.tree.flatten(_shapes(sizes))
     parts = jnp.split(parameters, np.cumsum([leaf.size for leaf in leaves])[:-1])
-    network = tree.unflatten(p.reshape(leaf.shape) for p, leaf in zip(parts, leaves, strict=True))
+    shaped = [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)]
+    network = jax.tree.unflatten(tree, shaped)
     return jax.vmap(network)(*batch)
 
 

@@ -21,16 +21,16 @@ class ScanOptions(Options):
     """
 
     engine: Engine = "compiled"
-    threads: int | None = Field(None, ge=1, le=1024)
+    threads: int | None = Field(default=None, ge=1, le=1024)
     bounds: Literal["published", "paper"] = "published"
-    gamma_min: float | None = Field(None, ge=0.01, le=10)
-    gamma_max: float | None = Field(None, ge=0.01, le=10)
-    peak_min: float | None = Field(None, ge=0, le=52)
-    peak_max: float | None = Field(None, ge=0, le=52)
-    size_cap: float | None = Field(None, ge=1, le=1000)
-    min_weeks: int = Field(3, ge=0, le=52)
-    min_probability: float = Field(0.9, ge=0, le=1)
-    min_cases: int = Field(50, ge=1)
+    gamma_min: float | None = Field(default=None, ge=0.01, le=10)
+    gamma_max: float | None = Field(default=None, ge=0.01, le=10)
+    peak_min: float | None = Field(default=None, ge=0, le=52)
+    peak_max: float | None = Field(default=None, ge=0, le=52)
+    size_cap: float | None = Field(default=None, ge=1, le=1000)
+    min_weeks: int = Field(default=3, ge=0, le=52)
+    min_probability: float = Field(default=0.9, ge=0, le=1)
+    min_cases: int = Field(default=50, ge=1)
 
     @property
     def box(self) -> Bounds:

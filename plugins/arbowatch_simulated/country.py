@@ -10,8 +10,8 @@ from arbowatch_simulated.world import DEMO_WEEK, SEASON_START_WEEK, simulate
 class SimulationOptions(Options):
     """``[sources.simulation]``."""
 
-    size: int = Field(30, ge=1, le=20_000)
-    seed: int = Field(0, ge=0)
+    size: int = Field(default=30, ge=1, le=20_000)
+    seed: int = Field(default=0, ge=0)
 
 
 class Simulation(CaseSource):

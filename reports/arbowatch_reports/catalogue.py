@@ -33,7 +33,7 @@ def extract(root: Path) -> Catalog:
             else:
                 continue
             for text in texts:
-                found.add(text, locations=[(file.relative_to(root).as_posix(), None)])
+                found.add(text, locations=[(file.relative_to(root).as_posix(), 0)])
     for message in found:
         message.flags.clear()
     return found

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from arbowatch_reports import palette
 from arbowatch_reports.pages import FONT_FILES, data_uri
@@ -27,7 +28,7 @@ def _style() -> dict[str, Any]:
         "font.size": 9,
         "text.color": palette.INK,
         "text.parse_math": False,
-        "axes.prop_cycle": matplotlib.cycler(color=palette.CATEGORICAL),
+        "axes.prop_cycle": cycler(color=palette.CATEGORICAL),
         "axes.edgecolor": palette.MUTED,
         "axes.labelcolor": palette.MUTED,
         "axes.linewidth": 0.6,
@@ -51,7 +52,9 @@ def _style() -> dict[str, Any]:
 
 
 @contextmanager
-def chart(width: float, height: float, *, layout: str | None = "constrained") -> Iterator[Axes]:
+def chart(
+    width: float, height: float, *, layout: Literal["constrained"] | None = "constrained"
+) -> Iterator[Axes]:
     """Axes on a figure of that many inches. Call `svg_uri` or `png` inside the block."""
     with matplotlib.style.context(["default", _style()]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")

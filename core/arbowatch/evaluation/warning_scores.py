@@ -51,7 +51,7 @@ def judge(
     known = ~np.isnan(exceeded + p_exceed)
     followed = _window(red, 1, lead, np.nan).max(axis=-1)
 
-    onset = is_red & _window(calm, -1, 1, False)[..., 0]
+    onset = is_red & _window(np.asarray(calm), -1, 1, False)[..., 0]
     onset &= _window(~np.isnan(warning), -lead, lead, False).any(axis=-1)
     before = _window(warning == 1, -lead, lead, False)
     hit = before.any(axis=-1)

@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+import polars as pl
+
 from arbowatch.configuration import Setup
 from arbowatch.evaluation import ensemble
 from arbowatch.files import slug
@@ -70,7 +72,8 @@ def forecast(
         progress(name, len(runs), len(members))
         runs.append(run_model(member, task))
     run = ensemble.combined(task, ensemble.stacked(runs), members)
-    extras, notes = {}, list(run.prediction.notes)
+    extras: dict[str, pl.DataFrame] = {}
+    notes = list(run.prediction.notes)
     for other in runs:
         extras |= {k: v for k, v in other.prediction.extras.items() if k.startswith("season_")}
         notes += other.left_out()

@@ -41,7 +41,7 @@ def fetch(
         last = _last(source, store, watch)
         # Watches share grid cells and quotas.
         cache = store.cache(watch if isinstance(source, CaseSource) else "_shared", source.name)
-        request = replace(request, cache=cache, previous=last and last.download)
+        request = replace(request, cache=cache, previous=last.download if last else None)
     now = datetime.now(UTC)
     try:
         download = source.fetch(request)

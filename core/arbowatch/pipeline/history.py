@@ -71,4 +71,4 @@ def _is_same_series(then: pl.DataFrame, now: pl.DataFrame, data: Snapshot) -> bo
     settled = calendar.shift(then["reported_as_of"][0], -calendar.periods_in(_RECENT_WEEKS) // 2)
     both = then.filter(pl.col("period_start") < settled).join(now, on=_KEY).drop_nulls()
     moved = (both["cases"] - both["cases_right"]).abs().sum()
-    return moved <= _SETTLED_TOLERANCE * both["cases_right"].sum()
+    return moved <= _SETTLED_TOLERANCE * float(both["cases_right"].sum())

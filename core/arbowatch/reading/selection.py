@@ -23,7 +23,7 @@ _DISCARDED = re.compile(r"descartad|discard|ruled out|not a case")
 def filter_columns(columns: Columns, country: Country, options: ReadOptions) -> dict[str, int]:
     """The columns that `select` needs."""
     layout, table = columns.layout, columns.table
-    found = {role: columns.roles[role] for role in ("disease", "status") if role in columns.roles}
+    found = {role: at for role, at in columns.roles.items() if role in {"disease", "status"}}
     for header in (*layout.exclude, *layout.one_of, *options.where):
         position = table.find(header)
         if position is None and header in options.where and header not in country.parent_area:

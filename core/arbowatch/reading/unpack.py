@@ -137,11 +137,11 @@ def unpack(path: Path) -> list[Blob]:
         raise InputError("there is no such file", file=name, remedy="Check the path.")
     if not path.is_file():
         # A pipe can be read only once.
-        piped = Blob(name, partial(path.open, "rb"), limits.WHOLE_BYTES).whole()
+        piped = Blob(name, lambda: path.open("rb"), limits.WHOLE_BYTES).whole()
         return _contents(Blob.of(piped, name), 0)
     size = path.stat().st_size
     limits.check(size, limits.STREAMED_BYTES, "bytes", name)
-    return _contents(Blob(name, partial(path.open, "rb"), size, path), 0)
+    return _contents(Blob(name, lambda: path.open("rb"), size, path), 0)
 
 
 def _contents(blob: Blob, depth: int) -> list[Blob]:

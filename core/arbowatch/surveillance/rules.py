@@ -13,23 +13,23 @@ class AlertRules(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     threshold: Literal["mem", "percentile", "mean_sd", "fixed"] = "mem"
-    seasons: int = Field(10, ge=1)
-    percentile: float = Field(90, gt=0, le=100)
-    deviations: float = Field(2, ge=0)
-    incidence: float | None = Field(None, gt=0)
-    min_cases: float = Field(10, ge=0)
+    seasons: int = Field(default=10, ge=1)
+    percentile: float = Field(default=90, gt=0, le=100)
+    deviations: float = Field(default=2, ge=0)
+    incidence: float | None = Field(default=None, gt=0)
+    min_cases: float = Field(default=10, ge=0)
 
-    generation_mean: float = Field(GENERATION_MEAN, gt=1, le=10)
-    generation_sd: float = Field(GENERATION_SD, gt=0, le=5)
-    p_rt1: float = Field(0.95, gt=0, lt=1)
+    generation_mean: float = Field(default=GENERATION_MEAN, gt=1, le=10)
+    generation_sd: float = Field(default=GENERATION_SD, gt=0, le=5)
+    p_rt1: float = Field(default=0.95, gt=0, lt=1)
 
     receptivity: Literal["Af", "Aw", "Awi", "AsAw", "AsAwi"] = "Af"
     critical_temperature: float = 22
-    critical_humidity: float = Field(80, ge=0, le=100)
+    critical_humidity: float = Field(default=80, ge=0, le=100)
     persistence: Literal["hold", "infodengue", "none"] = "hold"
 
-    warning_weeks: int = Field(4, ge=1, le=13)
-    warning_probability: float = Field(0.6, gt=0, le=1)
+    warning_weeks: int = Field(default=4, ge=1, le=13)
+    warning_probability: float = Field(default=0.6, gt=0, le=1)
 
     @model_validator(mode="after")
     def _fixed_has_incidence(self) -> Self:

@@ -1,6 +1,7 @@
 """The ``arbowatch`` command. Its modules import heavy libraries only when a command runs."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-_COMMANDS = {
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
     "The week": [weekly.demo, project.init, weekly.run, services.ui, services.serve],
     "One step": [
         read.read,

@@ -76,7 +76,7 @@ def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
                 check_name=finding.check,
                 passed=finding.note is None,
                 severity=dg.AssetCheckSeverity.WARN,
-                description=finding.note and str(finding.note),
+                description=str(finding.note) if finding.note else None,
                 metadata=finding.facts,
             )
 

@@ -21,9 +21,15 @@ _BACKFILL_TAG = "dagster/backfill"
 class MailConfig(dg.Config):
     """What may be changed in the Launchpad."""
 
-    send: sending.When = Field("if_newest", description="Whether a past week is mailed too.")
-    send_revision: bool = Field(False, description="Mail a corrected bulletin, marked as such.")
-    approve: bool = Field(False, description="Release a bulletin that is held for approval.")
+    send: sending.When = Field(
+        default="if_newest", description="Whether a past week is mailed too."
+    )
+    send_revision: bool = Field(
+        default=False, description="Mail a corrected bulletin, marked as such."
+    )
+    approve: bool = Field(
+        default=False, description="Release a bulletin that is held for approval."
+    )
 
 
 def output_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:

@@ -156,7 +156,7 @@ def _enso_outlooks(data: Snapshot, years: int) -> np.ndarray | None:
         months = max(index) - 12 * np.arange(max(years, (max(index) - min(index)) // 12))
         lead = _ENSO_LONGEST_LEAD - (max(index) + _ENSO_LONGEST_LEAD + 1) % 12
         now, before, later = (
-            np.array([index.get(month + shift, np.nan) for month in months])
+            np.array([index.get(month + shift, np.nan) for month in months.tolist()])
             for shift in (0, -_ENSO_TREND, lead)
         )
         x = np.column_stack([now, before])

@@ -26,7 +26,7 @@ class PeakWeekOptions(ScanOptions):
     """
 
     form: Literal["default", "paper"] = "default"
-    month: int | None = Field(None, ge=1, le=12)
+    month: int | None = Field(default=None, ge=1, le=12)
     explain_past: bool = False
 
 

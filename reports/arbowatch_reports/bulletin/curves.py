@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -123,7 +124,7 @@ def draw(axes: Axes, curve: Curve, t: Translator, *, ticks: int, legend_columns:
         axes.plot(x, y["threshold"], color=colour, lw=1, dashes=(4, 2), zorder=4, label=label)
     if np.isfinite(y["channel_high"]).any():
         low, high = y["channel_low"], y["channel_high"]
-        style = {"facecolor": _CHANNEL, "edgecolor": _CHANNEL_EDGE, "lw": 0.6}
+        style: dict[str, Any] = {"facecolor": _CHANNEL, "edgecolor": _CHANNEL_EDGE, "lw": 0.6}
         axes.fill_between(x, low, high, **style, zorder=0.2, label=t("Endemic channel"))
         # Its upper edge goes over the bars, which hide the band just when it matters.
         axes.plot(x, high, color=_CHANNEL_EDGE, lw=0.7, zorder=3)
@@ -184,7 +185,7 @@ def _counts(axes: Axes, x: np.ndarray, y: dict[str, np.ndarray], today: int, t: 
         axes.plot(x, middle, color=palette.ACCENT, lw=1.6, zorder=5, label=label)
 
 
-def _bars(axes: Axes, x: np.ndarray, heights: np.ndarray, **style: object) -> None:
+def _bars(axes: Axes, x: np.ndarray, heights: np.ndarray, **style: Any) -> None:
     # One polygon for all the bars: it draws many times faster than a rectangle for each.
     edges = np.add.outer(x, [-0.38, -0.38, 0.38, 0.38]).ravel()
     axes.fill(edges, np.outer(heights, [0, 1, 1, 0]).ravel(), zorder=1, **style)

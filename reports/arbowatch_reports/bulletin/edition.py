@@ -80,7 +80,7 @@ def _sections(
         "areas": tables.areas(now),
         "left_out": left_out,
     }
-    return context, drawn and area_map.as_png(drawn, summary, t)
+    return context, area_map.as_png(drawn, summary, t) if drawn else None
 
 
 def curve_png(week: Week, language: str) -> bytes:

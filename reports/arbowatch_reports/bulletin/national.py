@@ -53,7 +53,7 @@ def _part(weeks: list[Week], t: Translator, look: BulletinSettings) -> dict[str,
         else Situation(merged(weeks, t(weeks[0].data.country.title) or t("All watches")))
     )
     summary = summary_of(now, t, look)
-    watches = [
+    watches: list[tables.Row] = [
         tables.group_row(own, plain(own.week.title)) | {"forecast": own.total_range(now.ahead)}
         for own in owns
     ]

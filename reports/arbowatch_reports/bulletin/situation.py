@@ -145,7 +145,7 @@ class Situation:
     def against_last_year(self, first: date, first_before: date) -> Comparison:
         """Cases from `first` until now, and in the same areas from `first_before` a year ago."""
         start = max(self.calendar.between(self.periods[0], first), 0)
-        present = ~np.isnan(self.reported[:, start:]).all(axis=1)
+        present = np.isfinite(self.reported[:, start:]).sum(axis=1) > 0
         if not present.any():
             return Comparison(None, None, at_least=True)
         before = self.reported_between(first_before, self.year_before(self.as_of), present)
@@ -202,8 +202,12 @@ def _ranked(alerts: pl.DataFrame) -> pl.DataFrame:
     return (
         alerts.with_columns(
             pl.col("warning", "new_warning").fill_null(False),
-            name=pl.Series([plain(name or "") or plain(area) for name, area in names], dtype=str),
-            region=pl.Series([plain(name or "") or None for name in alerts["region"]], dtype=str),
+            name=pl.Series(
+                [plain(name or "") or plain(area) for name, area in names], dtype=pl.String
+            ),
+            region=pl.Series(
+                [plain(name or "") or None for name in alerts["region"]], dtype=pl.String
+            ),
             population=pl.when(pl.col("population") > 0).then("population").cast(pl.Float64),
             rank=pl.col("level").replace_strict(RANKS, return_dtype=pl.Int64),
             previous_rank=pl.col("previous_level")

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from arbowatch_reports.bulletin.curves import ensemble
@@ -67,7 +66,7 @@ def worst_first(rows: list[Row]) -> list[Row]:
 
     def key(row: Row) -> tuple[float, float, str]:
         alerted = row["levels"]["red"] + row["levels"]["orange"]
-        return -alerted / max(row["areas"], 1), -np.round(row["rate"] or 0, 6), row["name"]
+        return -alerted / max(row["areas"], 1), -round(row["rate"] or 0, 6), row["name"]
 
     return sorted(rows, key=key)
 
@@ -76,7 +75,7 @@ def epidemics(now: Situation) -> pl.DataFrame | None:
     """The scanner's epidemics of this season, those that go on first; None if it did not run."""
     if (found := now.week.table("epidemics")) is None:
         return None
-    optional = {"peak_low": pl.Date, "peak_high": pl.Date}
+    optional: dict[str, type[pl.DataType]] = {"peak_low": pl.Date, "peak_high": pl.Date}
     optional |= dict.fromkeys(("total_cases_low", "total_cases_high", "observed_cases"), pl.Float64)
     return (
         found.filter(season=now.calendar.season_of(now.as_of))

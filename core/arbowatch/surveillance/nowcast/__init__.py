@@ -50,8 +50,8 @@ def nowcast(data: Snapshot, settings: NowcastSettings = _DEFAULTS) -> pl.DataFra
     if stated is not None:
         corrected = source.is_corrected(*stated)
         # A source that corrects other areas has given up on this one, which is not yet final.
-        taken = corrected.any(axis=1) if source_is_live else _has_estimate(*stated[:2])
-        periods = np.flatnonzero(corrected.any(axis=0)[::-1]).max(initial=0) + 1
+        taken = np.asarray(corrected.any(axis=1)) if source_is_live else _has_estimate(*stated[:2])
+        periods = np.flatnonzero(corrected[:, ::-1].any(axis=0)).max(initial=0) + 1
         values = source.from_source(*(a[:, -max(periods, open_periods) :] for a in stated))
         values[~taken] = np.nan
         parts.append(_table(data, counts, values, "source"))
