@@ -1,9 +1,10 @@
 """glm and glmm: against statsmodels, MCMC and the paper; out of sample; and what they cost.
 
-    python benchmarks/glm.py [coefficients] [engines] [paper] [outlook] [elsewhere] [cost] [scale]
+    python benchmarks/glm.py [coefficients] [engines]
+                             [paper] [design] [outlook] [elsewhere] [cost] [scale]
 
-`engines` takes about ten minutes on one core, `outlook` and `scale` two, the others less than one.
-`outlook` writes its two plots to ``out/``.
+`engines` takes about ten minutes on one core, `design`, `outlook` and `scale` two, and the
+others less than one. `outlook` writes its two plots to ``out/``.
 """
 
 import sys
@@ -18,7 +19,7 @@ from sklearn.metrics import roc_auc_score, roc_curve
 from arbowatch import Model, Prediction, Snapshot
 from arbowatch.modelling import make_task
 from arbowatch.pipeline import read_snapshot
-from arbowatch_glm import Glm, Glmm, Season
+from arbowatch_glm import Glm, Glmm, Season, glmm
 from arbowatch_glm.panel import Panel, month_of
 from arbowatch_glm.predictive import Predictive, earlier_totals, season_total, thresholds
 from arbowatch_glm.regression import terms_of
@@ -204,6 +205,18 @@ def report(name: str, scored: pl.DataFrame) -> tuple[float, float]:
     return min(skills.values()), covered
 
 
+def design() -> None:
+    """What `glmm.WIDENING` was chosen on: each region's seasons 2005-2008."""
+    regions, chosen = microregions().areas["region"].unique().sort(), glmm.WIDENING
+    for glmm.WIDENING in (1.0, 1.1, 1.2, 1.3):
+        scored = pl.concat(
+            replay(Glmm(hindcasts=0), microregions(region), range(2005, 2009)) for region in regions
+        )
+        above = (scored["total"] > scored["high"]).mean()
+        report(f"widened by {glmm.WIDENING}, {above:.1%} above the 95% quantile", scored)
+    glmm.WIDENING = chosen
+
+
 def outlook() -> None:
     """February to April of 2009-2019 in the south-east, issued in November."""
     data, seasons = microregions("Southeast"), range(2009, 2020)
@@ -282,7 +295,7 @@ def scale() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (scale, coefficients, engines, paper, outlook, elsewhere, cost)
+        for part in (scale, coefficients, engines, paper, design, outlook, elsewhere, cost)
     }
     with pl.Config(tbl_rows=30, tbl_cols=12, tbl_width_chars=140, float_precision=4):
         for chosen in sys.argv[1:] or parts:

@@ -24,6 +24,9 @@ _HINDCAST_AREAS = 100
 _YEARS_BEFORE_HINDCASTS = 5
 # The chains are held in memory, at about 5 MB an area.
 _MOST_AREAS_FOR_MCMC = 600
+# Large seasons come more often than Gaussian effects allow. At this factor on the effects still to
+# come, Brazil's totals of 2005-2008 passed their 95% quantile one time in twenty.
+WIDENING = 1.2
 
 
 class Glmm(ClimateRegression):
@@ -171,11 +174,17 @@ def _fitted(panel: Panel, state: State, problem: Problem, draws: Draws, first: i
     level = np.log(panel.expected()[:, -1:]) + fixed[0]
     level += trait_matrix(panel, state["traits"]) @ fixed[climate:]
     cycle = np.pad(draws.walk, ((0, 0), (1, 0), (0, 0)))
+    levels = draws.levels + level[:, None].astype(np.float32)
+    if not problem.paper:
+        seen = problem.by_quarter(problem.seen).any(axis=(0, 2))[problem.quarters_from(first)]
+        for quarter in np.flatnonzero(~seen):
+            ahead = levels[:, quarter]
+            ahead += (WIDENING - 1) * (ahead - ahead.mean(axis=1, keepdims=True))
     return Fitted(
         slopes=fixed[1:climate],
         cycle=np.roll(cycle, problem.season_start, axis=1),
         zone=problem.zone,
-        levels=draws.levels + level[:, None].astype(np.float32),
+        levels=levels,
         first=int(first - (first - panel.peak[0]) % 3),
         theta=draws.theta,
     )
