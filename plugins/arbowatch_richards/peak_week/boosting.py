@@ -183,6 +183,7 @@ def _within(examples: pl.DataFrame, region: str) -> pl.DataFrame:
 def _boost(examples: pl.DataFrame, region: str, form: Form) -> tuple[Any, list[str]]:
     """A region's model and its predictors. The paper's form learns from that region alone."""
     from sklearn.ensemble import HistGradientBoostingRegressor
+    from threadpoolctl import threadpool_limits
 
     model = HistGradientBoostingRegressor(random_state=0, early_stopping=False)
     weights = None
@@ -194,8 +195,27 @@ def _boost(examples: pl.DataFrame, region: str, form: Form) -> tuple[Any, list[s
         if region != POOLED:
             weights = np.where(examples["region"] == region, 1, _BORROWED)
     predictors = [column.name for column in examples.drop(KEYS) if column.count()]
-    model.fit(_matrix(examples, predictors), examples["peak_week"].to_numpy(), weights)
+    values = _matrix(examples, predictors)
+    if weights is not None:
+        values = np.column_stack([_binned(column, weights, model.max_bins) for column in values.T])
+    # On tables this small, threads wait for each other longer than they work.
+    with threadpool_limits(1, "openmp"):
+        model.fit(values, examples["peak_week"].to_numpy(), weights)
     return model, predictors
+
+
+def _binned(column: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
+    """Each value as the nearest of `bins` weighted quantiles.
+
+    Given weights, scikit-learn would sort the column anew for every one of its bins.
+    """
+    known = ~np.isnan(column)
+    if len(np.unique(column[known])) <= bins:
+        return column
+    levels = (np.arange(bins) + 0.5) / bins
+    grid = np.quantile(column[known], levels, weights=weights[known], method="inverted_cdf")
+    grid = np.unique(grid)
+    return np.where(known, grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, column)], np.nan)
 
 
 def _visits(tree: Any, values: np.ndarray) -> np.ndarray:
