@@ -1,5 +1,7 @@
 """The ``arbowatch`` command. Its modules import heavy libraries only when a command runs."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 
@@ -64,6 +66,8 @@ def _before(
 
 def main() -> None:
     """Run a command. An error that is meant for the user is one line, without a traceback."""
+    # A last collection of all that the libraries hold would delay the exit by two seconds.
+    atexit.register(gc.freeze)
     try:
         app()
     except ArbowatchError as error:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -31,6 +32,7 @@ Models = Annotated[
     list[str] | None, typer.Option("--model", "-m", help="Run these models alone; repeatable.")
 ]
 _DEMO_WEEK = "2024-W07"
+_QUICK_MODELS, _HISTORY_WEEKS, _MOST_AREAS_WITH_HISTORY = ("flat", "growth"), 12, 100
 _STAGES_BUT_MODELS = 11
 
 
@@ -101,7 +103,30 @@ def demo(
     watch = validated(Watch, loading.demo_watch(size).model_dump() | keys)
     settings = Settings(out=out, data_dir=out / ".store", sources={"simulation": {"size": size}})
     terminal.say(f"Simulated data: {size} areas that do not exist.")
-    raise typer.Exit(_run(Setup(settings, watch), week, None, {"send": "always"}, False))
+    setup = Setup(settings, watch)
+    if week and not model and size <= _MOST_AREAS_WITH_HISTORY:
+        _give_history(setup, setup.weeks.parse(week))
+    raise typer.Exit(_run(setup, week, None, {"send": "always"}, False))
+
+
+def _give_history(setup: "Setup", week: date) -> None:
+    """Forecast from the weeks before, with the quick models, so that there is a record to show."""
+    from arbowatch.pipeline import intake
+    from arbowatch.pipeline.gathering import Gatherer
+    from arbowatch.pipeline.records import Record
+    from arbowatch.pipeline.steps import Steps
+    from arbowatch.store import Store
+
+    quick = replace(setup, watch=setup.watch.model_copy(update={"models": _QUICK_MODELS}))
+    store = Store(setup.settings.data_dir)
+    terminal.say(f"Replaying the {_HISTORY_WEEKS} weeks before, for the track record.")
+    for back in range(_HISTORY_WEEKS, 0, -1):
+        record = Record(store, setup.watch.id, setup.weeks.label(setup.weeks.shift(week, -back)))
+        # A week outside the simulation is for the run itself to report.
+        with suppress(InputError):
+            if not record.shelf.has("alerts"):
+                intake.take_in(Gatherer(quick, store), record)
+                Steps(quick, record).all()
 
 
 def _run(

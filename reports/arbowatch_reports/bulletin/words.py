@@ -88,4 +88,6 @@ def step_up(covariate: str, step: float, t: Translator) -> str:
     """A covariate raised by `step` of its units."""
     unit = {"temp": "\u00a0°C", "nino": "\u00a0°C", "prec": "\u00a0mm"}.get(covariate[:4], "")
     size = t.number(step, 0 if step >= 10 or float(step).is_integer() else 1 + (step < 1)) + unit
+    if covariate.startswith("humidity") and step >= 1:
+        size = t.plural("{n} percentage point", "{n} percentage points", round(step))
     return t("{factor} higher by {size}", factor=factor(covariate, t), size=size)
