@@ -11,7 +11,8 @@ x-arbowatch: &arbowatch
     ARBOWATCH_DATA_DIR: /data/store
     ARBOWATCH_OUT: /data/out
     ARBOWATCH_DAGSTER_FILES: /data/dagster
-    ARBOWATCH_POSTGRES_URL: postgresql://dagster:${POSTGRES_PASSWORD:-dagster}@postgres:5432/dagster
+    # dagster-postgres brings psycopg2, which is not SQLAlchemy's default driver.
+    ARBOWATCH_POSTGRES_URL: postgresql+psycopg2://dagster:${POSTGRES_PASSWORD:-dagster}@postgres:5432/dagster
     ARBOWATCH_SMTP_URL: ${ARBOWATCH_SMTP_URL:-smtp://mail:1025?tls=off}
     ARBOWATCH_BROKER_URL: redis://redis:6379/0
     ARBOWATCH_EXECUTOR: ${ARBOWATCH_EXECUTOR:-}

@@ -59,10 +59,19 @@ def test_an_operator_launches_a_week_and_opens_its_bulletin(url, page):
     page.goto(url + JOB)
     page.get_by_role("button", name="Materialize all").click()
     dialog = page.get_by_role("dialog")
-    dialog.get_by_role("button", name="All").first.click()
-    dialog.get_by_role("textbox").fill("2024-02-11")
-    dialog.get_by_role("textbox").press("Enter")
-    dialog.get_by_role("button", name="Launch 1 run").click()
+    launch = dialog.get_by_role("button", name="Launch 1 run")
+
+    def choose_the_week():
+        # The dialog clears its selection when the partitions' states arrive.
+        if launch.is_visible():
+            return True
+        dialog.get_by_role("button", name="All", exact=True).first.click()
+        dialog.get_by_role("textbox").fill("2024-02-11")
+        dialog.get_by_role("textbox").press("Enter")
+        return False
+
+    wait_for("the selection", choose_the_week, 120)
+    launch.click()
     dialog.wait_for(state="hidden")
 
     page.goto(f"{url}/runs")
