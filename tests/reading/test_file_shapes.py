@@ -84,6 +84,13 @@ def test_totals_that_do_not_add_up_are_pointed_out(write):
     assert "not the sum of the cells in 1 row, first in line 2" in said(inputs)
 
 
+def test_a_lost_indent_stops_a_subtotal_from_being_counted_as_an_area(write):
+    table = "area;w1;w2\nNorte;9;9\n{}A;1;1\n..... B;3;3\n..... C;5;5\n"
+    assert sum(counts(read(write(table.format("..... ")), year=2024)).values()) == 18
+    with pytest.raises(InputError, match=r"line 3.*add up to more"):
+        read(write(table.format("")), year=2024)
+
+
 def test_an_unlabelled_sum_goes_only_if_the_areas_file_lacks_it(write):
     cases = write("area;w1;w2\nA;1;2\nB;5;9\nAll of it;6;11\n")
     assert "All of it is the sum of all other areas" in said(read(cases, year=2024))

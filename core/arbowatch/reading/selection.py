@@ -95,6 +95,14 @@ def _check_subtotals(rows: Rows) -> None:
         .group_by(HEADING, maintain_order=True)
         .agg(stated=count.filter("heads").sum(), under=count.filter(~pl.col("heads")).sum())
     )
+    # A row that lost its indent passes for a heading, and the real one would be counted as an area.
+    exceeded = sums.filter(pl.col("stated") > 0, pl.col("under") > pl.col("stated"))[HEADING]
+    rows.refuse(
+        rows["heads"] & rows[HEADING].is_in(exceeded.implode()),
+        "area",
+        "is a subtotal, but the rows that are indented under it add up to more",
+        "Mend the indents or the counts, or remove the subtotals and the indents.",
+    )
     if (wrong := sums.filter(pl.col("under") > 0, pl.col("under") != pl.col("stated"))).height:
         rows.remark(f"the rows under {listed(wrong[HEADING], 3)} do not add up to their subtotal")
 
