@@ -74,7 +74,10 @@ class Machine:
         """Fit to points × features, which are standardised first."""
         centre, spread = standardiser(points)
         scaled = (points - centre) / spread
-        rows, weights, intercept = solve(setting.gram(scaled, scaled), labels, setting.cost)
+        # libsvm keeps its kernel in single precision too, and the exponentials are far quicker so.
+        single = scaled.astype(np.float32)
+        gram = setting.gram(single, single).astype(float)
+        rows, weights, intercept = solve(gram, labels, setting.cost)
         return cls(int(window), setting, centre, spread, scaled[rows], weights, intercept, *platt)
 
     def decide(self, points: np.ndarray) -> np.ndarray:
