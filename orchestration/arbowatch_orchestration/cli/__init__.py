@@ -66,7 +66,8 @@ def _before(
 
 def main() -> None:
     """Run a command. An error that is meant for the user is one line, without a traceback."""
-    # A last collection of all that the libraries hold would delay the exit by two seconds.
+    # The libraries hold millions of lasting objects. Each scan of them costs time.
+    gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     try:
         app()
