@@ -79,3 +79,10 @@ def test_the_real_line_list_gives_the_published_series(reference, step):
         schema_overrides={"area": pl.String, "period_start": pl.Date},
     ).filter(pl.col("period_start").is_between(*ours.cases["period_start"].sort()[[0, -1]]))
     assert_frame_equal(ours.cases, theirs.select(ours.cases.columns), check_row_order=False)
+
+
+def test_a_department_gets_its_accents_but_keeps_a_name_of_the_users(tmp_path):
+    (tmp_path / "cases.csv").write_text("area,period_start,cases\n12,2024-01-07,1\n15,2024-01-07,2")
+    (tmp_path / "areas.csv").write_text("area,name\n12,JUNIN\n15,Lima Metropolitana")
+    inputs = read(tmp_path / "cases.csv", tmp_path / "areas.csv", country=PERU)
+    assert inputs.areas["name"].to_list() == ["Junín", "Lima Metropolitana"]

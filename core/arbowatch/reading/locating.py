@@ -115,7 +115,14 @@ def _with_region_names(areas: pl.DataFrame, country: Country) -> pl.DataFrame:
     names = areas["area"].replace_strict(country.region_names, default=None, return_dtype=pl.String)
     if not names.count():
         return areas
-    return areas.with_columns(name=areas["name"].fill_null(names) if "name" in areas else names)
+    if "name" not in areas:
+        return areas.with_columns(name=names)
+    # Boundary files write JUNIN where readers expect Junín.
+    spelt = [
+        proper if proper and (not given or key(given) == key(proper)) else given
+        for given, proper in zip(areas["name"], names, strict=True)
+    ]
+    return areas.with_columns(name=pl.Series(spelt, dtype=pl.String))
 
 
 def _known_areas(

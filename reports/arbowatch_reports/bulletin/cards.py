@@ -42,8 +42,8 @@ def cards(now: Situation, t: Translator) -> list[Card]:
     drivers, made = now.week.table("drivers"), []
     for row in priority(now).iter_rows(named=True):
         curve = curves.area_curve(now, row["area"])
-        with charts.chart(3.4, 1.25, layout=None) as axes:
-            axes.set_position((0.115, 0.25, 0.875, 0.71))
+        with charts.chart(3.4, 1.18, layout=None) as axes:
+            axes.set_position((0.115, 0.265, 0.875, 0.695))
             axes.tick_params(labelsize=8)
             curves.draw(axes, curve, t, ticks=8)
             chart = charts.svg_uri(axes)

@@ -60,6 +60,7 @@ def _sections(
     numbered = [place.area for place in summary.places]
     drawn = outline and area_map.alert_map(now, outline, numbered, t)
     ahead, highest = t("Seasonal outlook"), t("Where incidence is highest")
+    scanned = t("This season's epidemics")
     context = {
         "week": week,
         "now": now,
@@ -69,7 +70,7 @@ def _sections(
         "incidence": None if now.quiet else optional(highest, incidence, now, outline, t),
         "cards": optional(t("Priority areas"), cards.cards, now, t),
         "regions": [] if now.quiet else tables.regions(now, t),
-        "epidemics": optional(t("This season's epidemics"), tables.epidemics, now),
+        "epidemics": None if now.quiet else optional(scanned, tables.epidemics, now),
         "outlooks": optional(ahead, outlook.outlooks, now, outline, t),
         "outlook_key": outlook.key(t),
         "peaks": optional(ahead, season.peaks, now, t),
