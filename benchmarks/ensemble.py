@@ -20,6 +20,7 @@ from arbowatch.periods import Step
 from arbowatch.pipeline import read_snapshot
 from arbowatch.registry import ENSEMBLE, installed
 from arbowatch.surveillance.nowcast import NowcastSettings
+from arbowatch.surveillance.rules import AlertRules
 from arbowatch_reports.backtest import write_report
 from common import reference, timed, verdict
 
@@ -101,6 +102,7 @@ def main() -> None:
     parser.add_argument("--first", default="2019-W01", help="the first origin")
     parser.add_argument("--last", default="2024-W21", help="the last origin")
     parser.add_argument("--members", nargs="+", help="by default those of the weekly run")
+    parser.add_argument("--warning-probability", type=float, help="to see what another level does")
     parser.add_argument("--report", type=Path, help="a folder for the HTML report")
     options = parser.parse_args()
 
@@ -121,8 +123,10 @@ def main() -> None:
             for model in members
             if ensemble.has_say(model, HORIZON, "week")
         }
+    level = options.warning_probability
+    rules = AlertRules(warning_probability=level) if level else None
     with timed() as timing:
-        result = backtest(data, models, [ENSEMBLE], origins, nowcasting=AS_THEY_STAND)
+        result = backtest(data, models, [ENSEMBLE], origins, rules=rules, nowcasting=AS_THEY_STAND)
     print(f"Combined, warned and scored at {len(origins)} origins in {timing}")
     print(*result.caveats(), sep="\n")
     show(result, infodengue(source, origins))
