@@ -1,6 +1,8 @@
 import os
 import shutil
 import sys
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,11 @@ for _name in [name for name in os.environ if name.startswith(("ARBOWATCH_", "DAG
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
     os.environ.setdefault(_name, "1")
+
+# Dagster closes all log handlers, and the one that JAX's libraries bring would close pytest's
+# captured stderr with it.
+with suppress(ImportError):
+    import_module("absl.logging").get_absl_handler().python_handler.stream = sys.__stderr__
 
 settings.register_profile(
     "seeded",
@@ -40,10 +47,6 @@ def cli(tmp_path, monkeypatch, capsysbinary):
     from arbowatch_orchestration.cli import main
 
     monkeypatch.chdir(tmp_path)
-    # Dagster closes all log handlers, and the one that JAX's libraries bring would close pytest's
-    # captured stderr with it.
-    if absl := sys.modules.get("absl.logging"):
-        absl.get_absl_handler().python_handler.stream = sys.__stderr__
 
     def call(*arguments):
         monkeypatch.setattr("sys.argv", ["arbowatch", *map(str, arguments)])
