@@ -15,6 +15,8 @@ from arbowatch import Request, SourceError
 from arbowatch.contracts import check_country, sample
 from arbowatch.registry import Registry
 
+pytestmark = pytest.mark.slow
+
 VIETNAM = "user_files/chap_vietnam_monthly"
 
 

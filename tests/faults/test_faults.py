@@ -18,6 +18,8 @@ from arbowatch.pipeline import load_week
 from arbowatch.pipeline.steps import Steps
 from smtp_server import MailServer
 
+pytestmark = pytest.mark.slow
+
 HERE, READER = Path(__file__).parent, "reader@example.org"
 SETTINGS = f"""
 data_dir = "store"
@@ -88,7 +90,6 @@ def assert_process_ends(pid_file):
     pytest.fail("the model's process lives on")
 
 
-@pytest.mark.slow
 def test_killed_at_each_stage(site):
     steps = ["snapshot", "nowcast", "thresholds", "transmission", "track_record", "model-ensemble"]
     files = [f"{step}/manifest.json" for step in (*steps, "alerts", "editions/*/*")]
