@@ -2,7 +2,7 @@
 
     python benchmarks/svm_markov.py [paper] [pooled] [counts] [demo] [scale]
 
-`paper` takes about seven minutes on one core, `scale` two, and the others seconds.
+`paper` takes 7 to 15 minutes on one core, `scale` two, and the others seconds.
 """
 
 import sys
