@@ -27,7 +27,7 @@ test-slow: install
 	$(BIN)/pytest --numprocesses 2 -m slow
 
 test-services: install
-	$(BIN)/pytest -m services tests/services
+	$(BIN)/pytest -m services tests/end_to_end/services
 
 lint: install
 	$(BIN)/ruff check .

@@ -7,9 +7,9 @@ import polars as pl
 
 from arbowatch import tables
 from arbowatch.pipeline import read_snapshot
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch.surveillance.status import status
 from arbowatch.surveillance.thresholds import thresholds
 from common import reference, verdict

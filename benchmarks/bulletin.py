@@ -16,9 +16,9 @@ from pypdf import PdfReader
 
 from arbowatch.pipeline import load_week
 from arbowatch.reading.api import ReadOptions, read_areas
+from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
-from arbowatch.store import Store
-from arbowatch.week import Week
+from arbowatch.storage.store import Store
 from arbowatch_brazil import BRAZIL
 from arbowatch_reports.bulletin import Bulletin, render, render_national
 from common import peak_gb, reference, timed, verdict

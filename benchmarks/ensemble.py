@@ -13,14 +13,15 @@ from pathlib import Path
 import polars as pl
 
 from arbowatch import Model, Prediction, Snapshot, State, Task, tables
-from arbowatch.evaluation import ensemble, scores, warning_scores
 from arbowatch.evaluation.backtest import Backtest, backtest, choose_origins
 from arbowatch.evaluation.replay import replay
+from arbowatch.forecasting import ensemble
 from arbowatch.periods import Step
 from arbowatch.pipeline import read_snapshot
 from arbowatch.registry import ENSEMBLE, installed
+from arbowatch.scoring import scores, warning_scores
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.surveillance.nowcast import NowcastSettings
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch_reports.backtest import write_report
 from common import reference, timed, verdict
 
@@ -121,7 +122,7 @@ def main() -> None:
         models = {
             model.name: recorded(model, data, origins, cache)
             for model in members
-            if ensemble.has_say(model, HORIZON, "week")
+            if ensemble.is_member(model, HORIZON, "week")
         }
     level = options.warning_probability
     rules = AlertRules(warning_probability=level) if level else None

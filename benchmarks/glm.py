@@ -17,13 +17,15 @@ import polars as pl
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from arbowatch import Model, Prediction, Snapshot
-from arbowatch.modelling import make_task
+from arbowatch.forecasting.runner import make_task
 from arbowatch.pipeline import read_snapshot
-from arbowatch_glm import Glm, Glmm, Season, glmm
-from arbowatch_glm.panel import Panel, month_of
+from arbowatch.resampling import month_of
+from arbowatch_glm import Glm, Glmm, glmm
+from arbowatch_glm.panel import Panel
 from arbowatch_glm.predictive import Predictive, earlier_totals, season_total, thresholds
 from arbowatch_glm.regression import terms_of
-from arbowatch_reports.charts import chart, png
+from arbowatch_reports.common.charts import chart, png
+from arbowatch_season import Season
 from arbowatch_simulated.world import simulate
 from common import peak_gb, reference, timed, verdict
 

@@ -14,10 +14,10 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Snapshot, Task
-from arbowatch.evaluation.scores import wis
-from arbowatch.fits import Fits
 from arbowatch.pipeline import read_snapshot
 from arbowatch.quantiles import LEVELS, MEDIAN
+from arbowatch.scoring.scores import wis
+from arbowatch.storage.fit_cache import FitCache
 from arbowatch_baselines.flat import Flat
 from arbowatch_lstm_catboost import CatBoost, Lstm, LstmCatBoost
 from arbowatch_simulated import simulate
@@ -59,7 +59,7 @@ def forecasts(data: Snapshot, first: int, target: str = "cases") -> Forecasts:
         tables = [model.predict(task, state).forecasts for task in asked]
         return np.stack([t["value"].to_numpy().reshape(-1, len(LEVELS)) for t in tables], axis=1)
 
-    found, fits = {"persistence": run(Flat(), {})}, Fits()
+    found, fits = {"persistence": run(Flat(), {})}, FitCache()
     for form in FORMS:
         for kind in (Lstm, CatBoost, LstmCatBoost):
             model = kind(form=form, target=target)

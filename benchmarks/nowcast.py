@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Calendar, Snapshot
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.surveillance.alerts import alerts
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
 from arbowatch.surveillance.rt import estimate_rt
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch.surveillance.status import status
 from arbowatch.surveillance.thresholds import thresholds
 from common import peak_gb, reference, timed, verdict

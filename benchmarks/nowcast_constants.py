@@ -15,7 +15,7 @@ import polars as pl
 
 from arbowatch import Snapshot
 from arbowatch.quantiles import LEVELS, to_array
-from arbowatch.surveillance.nowcast import ladder, nowcast, smoothing
+from arbowatch.surveillance.nowcast import chain_ladder, nowcast, smoothing
 from common import verdict
 from nowcast import (
     FIRST_SCORED,
@@ -31,13 +31,13 @@ from nowcast import (
 GAIN = 0.002
 PASSES = 2
 GRIDS: dict[tuple[ModuleType, str], tuple[Any, ...]] = {
-    (ladder, "DECAY_FIRST"): (0.5, 0.7, 0.9),
-    (ladder, "DECAY_LAST"): (0.7, 0.8, 0.9),
-    (ladder, "BATCH"): (10.0, 100.0, 1000.0),
-    (ladder, "POOLING"): (1.0, 3.0, 10.0, 30.0, 100.0),
-    (ladder, "ERROR_DECAY"): (0.8, 0.9, 1.0),
-    (ladder, "AREA_ERRORS"): (3.0, 10.0, 30.0),
-    (ladder, "PRIOR_ERROR"): (0.2, 0.3, 0.4, 0.5, 0.6),
+    (chain_ladder, "DECAY_FIRST"): (0.5, 0.7, 0.9),
+    (chain_ladder, "DECAY_LAST"): (0.7, 0.8, 0.9),
+    (chain_ladder, "BATCH"): (10.0, 100.0, 1000.0),
+    (chain_ladder, "POOLING"): (1.0, 3.0, 10.0, 30.0, 100.0),
+    (chain_ladder, "ERROR_DECAY"): (0.8, 0.9, 1.0),
+    (chain_ladder, "AREA_ERRORS"): (3.0, 10.0, 30.0),
+    (chain_ladder, "PRIOR_ERROR"): (0.2, 0.3, 0.4, 0.5, 0.6),
     (smoothing, "SHARED_COURSE"): (0.1, 0.3, 0.5),
     (smoothing, "SHARED_ERROR"): (0.1, 0.3, 0.5),
     (smoothing, "ERROR_MEMORY"): (0.3, 0.6, 0.9),

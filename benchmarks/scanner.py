@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Snapshot
-from arbowatch.modelling import make_task, run_model
+from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.pipeline import read_snapshot
 from arbowatch_richards import Richards, curve, scanner
 from arbowatch_richards.engines import fit_curves

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from arbowatch.evaluation.scores import wis
+from arbowatch.scoring.scores import wis
 from common import reference, verdict
 
 SHARES = (95, 90, 80, 50)

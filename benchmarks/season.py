@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Snapshot, quantiles
-from arbowatch.evaluation.scores import wis
 from arbowatch.pipeline import forecast, read_snapshot
+from arbowatch.scoring.scores import wis
 from common import reference, verdict
 
 ISSUED_WEEK, FIRST_WEEK, HORIZON = 25, 41, 67

@@ -65,5 +65,16 @@ def faulty_models(tmp_path, monkeypatch):
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[arbowatch]\nfaulty = faulty_models\n")
-    shutil.copy(Path(__file__).parent / "faults/faulty_models.py", info.parent)
+    shutil.copy(Path(__file__).parent / "support/faulty_models.py", info.parent)
     monkeypatch.setenv("PYTHONPATH", str(info.parent))
+
+
+@pytest.fixture
+def services(monkeypatch):
+    """Every URL points at a local server, so that no test can reach a live service."""
+    from fake_services import FakeServices
+
+    with FakeServices() as running:
+        for name, value in running.environment().items():
+            monkeypatch.setenv(name, value)
+        yield running

@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from arbowatch import _moved
+from arbowatch._moved import moved_names as moved_names
+
 if TYPE_CHECKING:
     from arbowatch.country import Country
     from arbowatch.errors import ArbowatchError, InputError, SourceError, StoreError
@@ -13,7 +16,7 @@ if TYPE_CHECKING:
     from arbowatch.reading.layout import Layout
     from arbowatch.snapshot import Snapshot
     from arbowatch.sources import CaseSource, CovariateSource, Download, Request
-    from arbowatch.store import Store
+    from arbowatch.storage.store import Store
     from arbowatch.tables import QUANTILE_LEVELS
 
 __all__ = [
@@ -42,6 +45,8 @@ __all__ = [
     "hookimpl",
 ]
 
+_moved.install()
+
 # Imported on first use, so that `arbowatch --help` does not wait for Polars.
 _HOMES = {
     "country": ["Country"],
@@ -53,7 +58,7 @@ _HOMES = {
     "reading.layout": ["Layout"],
     "snapshot": ["Snapshot"],
     "sources": ["CaseSource", "CovariateSource", "Download", "Request"],
-    "store": ["Store"],
+    "storage.store": ["Store"],
     "tables": ["QUANTILE_LEVELS"],
 }
 

@@ -42,3 +42,18 @@ def lagged(values: np.ndarray, periods: int = 1, fill: float = np.nan) -> np.nda
     shifted = np.full_like(values, fill)
     shifted[..., periods:] = values[..., : max(values.shape[-1] - periods, 0)]
     return shifted
+
+
+def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of the values that are there; NaN, and no warning, where there is none."""
+    count = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count, count, np.nan)
+
+
+def spread_rows(areas: int, size: int) -> np.ndarray:
+    """The rows of about `size` areas, in runs of neighbouring codes spread over the list."""
+    if areas <= size:
+        return np.arange(areas)
+    run = 10
+    starts = np.linspace(0, areas - run, size // run).astype(int)
+    return np.unique(starts[:, None] + np.arange(run))

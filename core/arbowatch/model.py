@@ -4,28 +4,34 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict
 
 from arbowatch import quantiles
+from arbowatch._moved import moved_names
 from arbowatch.messages import Message
 from arbowatch.periods import Step
+from arbowatch.settings.base import StrictModel
 from arbowatch.snapshot import Snapshot
 
 State = dict[str, Any]
 """A fitted model: Polars frames, NumPy arrays, bytes and JSON values, by name. Never pickled."""
 
 Output = Literal["forecasts", "outlooks", "epidemics", "drivers"]
-Rhythm = Literal["period", "month", "quarter", "year", "season"]
+RefitFrequency = Literal["period", "month", "quarter", "year", "season"]
+
+if not TYPE_CHECKING:
+    __getattr__ = moved_names(__name__)
 
 
-class Options(BaseModel):
+class Options(StrictModel):
     """Base of a model's settings: ``[models.NAME]`` in ``arbowatch.toml``, or ``--option``."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    # A plugin may use infinity for "no limit".
+    model_config = ConfigDict(allow_inf_nan=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +117,7 @@ class Model(ABC):
     description: ClassVar[str] = ""
     needs: ClassVar[Needs] = Needs()
     gives: ClassVar[tuple[Output, ...]] = ("forecasts",)
-    refit: ClassVar[Rhythm | None] = None
+    refit: ClassVar[RefitFrequency | None] = None
     version: ClassVar[int] = 1
     weekly: ClassVar[bool] = True
     prior_weight: ClassVar[float] = 1.0

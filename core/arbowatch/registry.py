@@ -14,6 +14,7 @@ from arbowatch import hooks
 from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
 from arbowatch.model import Model
+from arbowatch.settings.base import as_input_error
 from arbowatch.sources import CovariateSource
 
 T = TypeVar("T")
@@ -72,13 +73,7 @@ class Registry:
         try:
             return model_type(**options or {})
         except ValidationError as error:
-            first = error.errors()[0]
-            known = ", ".join(model_type.options_type.model_fields) or "none"
-            raise InputError(
-                first["msg"],
-                place=".".join(["models", name, *map(str, first["loc"])]),
-                remedy=f"The options of {name} are: {known}.",
-            ) from None
+            raise as_input_error(error, model_type.options_type, f"models.{name}") from None
 
     def _find(self, kind: str, known: Mapping[str, T], name: str) -> T:
         if name.lower() in known:

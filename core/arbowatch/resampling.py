@@ -70,3 +70,8 @@ def by_month(cases: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
         .sort("area", "period_start")
         .collect()
     )
+
+
+def month_of(day: date) -> int:
+    """The running number of the month that holds `day`: 12 × year + month − 1."""
+    return day.year * 12 + day.month - 1

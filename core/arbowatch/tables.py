@@ -5,6 +5,7 @@ import polars as pl
 
 QUANTILE_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 LEVELS = ("green", "yellow", "orange", "red", "no_data")
+ENSO = ("nino34", "mei")
 WEATHER = ("temp_min", "temp_mean", "temp_max", "humidity_mean", "precipitation")
 
 # What a source says of its own counts. These columns of the cases table are not covariates.
@@ -117,6 +118,15 @@ class Alerts(dy.Schema):
     p_exceed = dy.Float64(nullable=True, min=0, max=1)
     warning = dy.Bool()
     reason = dy.String()
+
+
+MODEL_OUTPUTS: dict[str, type[dy.Schema]] = {
+    "forecasts": Forecasts,
+    "outlooks": Outlooks,
+    "epidemics": Epidemics,
+    "drivers": Drivers,
+}
+"""The schema of each table that a `Prediction` may hold."""
 
 
 def empty(schema: type[dy.Schema]) -> pl.DataFrame:

@@ -1,1 +1,3 @@
 """The Dagster definitions and the command line."""
+
+import arbowatch  # noqa: F401 (it keeps moved modules importable)

@@ -10,11 +10,11 @@ from pathlib import Path
 from arbowatch import configuration
 from arbowatch.configuration import Setup
 from arbowatch.errors import ArbowatchError, StoreError
-from arbowatch.pipeline.gathering import Gatherer
+from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.registry import installed
 from arbowatch.settings import Settings
 from arbowatch.sources import Source
-from arbowatch.store import FORMAT, Store
+from arbowatch.storage.store import FORMAT, Store
 from arbowatch_orchestration import loading
 from arbowatch_reports import mail
 from arbowatch_reports.bulletin import pdf_problem, render_archive
@@ -100,10 +100,10 @@ def _look(settings: Settings) -> str:
 
 
 def _files(setup: Setup) -> str:
-    gatherer = Gatherer(
+    loader = InputLoader(
         Setup(setup.settings, setup.watch.model_copy(update={"covariate_sources": ()}))
     )
-    data = gatherer.snapshot(gatherer.counts(), None)
+    data = loader.snapshot(loader.counts(), None)
     text = f"{data.areas.height} areas, up to {data.calendar.label(data.as_of)}"
     if data.calendar.between(data.as_of, setup.today()) > 2:
         raise _Note(f"{text}, which is old")
@@ -114,7 +114,7 @@ def _source(setup: Setup, source: Source, offline: bool) -> str:
     if offline and source.remote:
         raise _Note("not asked")
     try:
-        source.check(Gatherer(setup).request(source))
+        source.check(InputLoader(setup).request(source))
     except NotImplementedError:
         raise _Note("it has no check") from None
     return "answers"
@@ -137,9 +137,9 @@ def _outbox(settings: Settings) -> str:
 
 def _store(settings: Settings) -> str:
     bundles, faults = Store(settings.data_dir).bundles(), []
-    for shelf, name in bundles:
+    for bundle_dir, name in bundles:
         try:
-            shelf.verify(name)
+            bundle_dir.verify(name)
         except StoreError as error:
             faults.append(str(error))
     if faults:

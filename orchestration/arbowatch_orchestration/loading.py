@@ -6,7 +6,7 @@ from pathlib import Path
 from arbowatch import configuration
 from arbowatch.errors import InputError
 from arbowatch.settings import Settings, Watch
-from arbowatch_reports.i18n import languages
+from arbowatch_reports.common.i18n import languages
 
 DEMO_SIZE = 30
 

@@ -14,7 +14,7 @@ from arbowatch_orchestration.graph import partitions, triggers
 from arbowatch_orchestration.graph.building import build
 from arbowatch_orchestration.graph.desk import Caller
 from arbowatch_orchestration.home import dagster_home
-from arbowatch_orchestration.publishing.sending import Orders
+from arbowatch_reports.publishing.sending import Orders
 
 
 def materialise(

@@ -1,13 +1,14 @@
-"""The two forecasts that any other model has to beat, and a plain regression."""
+"""The two forecasts that any other model has to beat."""
 
-from arbowatch import Model, hookimpl
+from arbowatch import Model, hookimpl, moved_names
 from arbowatch_baselines.climatology import Climatology
 from arbowatch_baselines.flat import Flat
-from arbowatch_baselines.growth import Growth
 
-__all__ = ["Climatology", "Flat", "Growth"]
+__all__ = ["Climatology", "Flat"]
+__getattr__ = moved_names(__name__)
 
 
 @hookimpl
 def register_models() -> list[type[Model]]:
-    return [Flat, Climatology, Growth]
+    """Offer the models."""
+    return [Flat, Climatology]

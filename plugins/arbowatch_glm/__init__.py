@@ -1,14 +1,14 @@
-"""Months ahead: the climate regressions of Lowe et al., and the season forecast."""
+"""Months ahead: the climate regressions of Lowe et al."""
 
-from arbowatch import Model, hookimpl
+from arbowatch import Model, hookimpl, moved_names
 from arbowatch_glm.glm import Glm
 from arbowatch_glm.glmm import Glmm
-from arbowatch_glm.season.model import Season
 
-__all__ = ["Glm", "Glmm", "Season"]
+__all__ = ["Glm", "Glmm"]
+__getattr__ = moved_names(__name__)
 
 
 @hookimpl
 def register_models() -> list[type[Model]]:
     """Offer the models."""
-    return [Glm, Glmm, Season]
+    return [Glm, Glmm]

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Message, Skip, State, Task
+from arbowatch.scoring.scores import skill_table
 from arbowatch_glm.options import GlmmOptions
 from arbowatch_glm.panel import Panel, months_of
 from arbowatch_glm.predictive import Fitted, Predictive, earlier_totals, season_total, thresholds
 from arbowatch_glm.regression import ClimateRegression, diagnostics, terms_of
-from arbowatch_glm.terms import coefficient_table, effect_table, skill_table, trait_matrix
+from arbowatch_glm.terms import coefficient_table, effect_table, trait_matrix
 
 if TYPE_CHECKING:
     from arbowatch_glm.mixed import Draws, Problem

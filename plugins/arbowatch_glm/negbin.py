@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import digamma, gammaln, polygamma
 
 from arbowatch import Skip
-from arbowatch_glm.panel import ENSO, Panel
+from arbowatch.tables import ENSO
+from arbowatch_glm.panel import Panel
 from arbowatch_glm.terms import Term, lagged, trait_matrix
 
 _THETA_RANGE = (1e-3, 1e6)

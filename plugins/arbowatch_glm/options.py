@@ -1,4 +1,4 @@
-"""The settings of `glm`, `glmm` and `season`."""
+"""The settings of `glm` and `glmm`."""
 
 from typing import Annotated, Any, Literal
 
@@ -57,12 +57,3 @@ class GlmmOptions(GlmOptions):
     chains: int = Field(default=2, ge=2)
     warmup: int = Field(default=500, ge=10)
     samples: int = Field(default=1000, ge=10)
-
-
-class SeasonOptions(Options):
-    """See ``docs/methods/season.md``."""
-
-    enso: bool = True
-    hindcasts: int = Field(default=5, ge=0)
-    draws: int = Field(default=1000, ge=100, le=20_000)
-    seed: int = Field(default=0, ge=0)

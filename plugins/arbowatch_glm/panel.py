@@ -9,40 +9,19 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Calendar, InputError, Skip, Snapshot
-from arbowatch.arrays import forward_fill
-from arbowatch.resampling import by_month, periods_by_month
-from arbowatch.tables import WEATHER
+from arbowatch.arrays import forward_fill, known_mean, spread_rows
+from arbowatch.resampling import by_month, month_of, periods_by_month
+from arbowatch.tables import ENSO, WEATHER
 from arbowatch_glm.options import LONGEST_LAG, GlmOptions
 
 MONTHS = Calendar("month")
-ENSO = ("nino34", "mei")
 _TRAITS = ("altitude", "urban_percent")
 _MOST_ZONES = 30
-
-
-def month_of(day: date) -> int:
-    """The number of the month that holds `day`."""
-    return day.year * 12 + day.month - 1
 
 
 def first_day(month: int) -> date:
     """The inverse of `month_of`."""
     return date(int(month) // 12, int(month) % 12 + 1, 1)
-
-
-def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
-    """The mean of the values that are there; NaN, and no warning, where there is none."""
-    count = np.isfinite(values).sum(axis=axis)
-    return np.nansum(values, axis=axis) / np.where(count, count, np.nan)
-
-
-def spread_rows(areas: int, size: int) -> np.ndarray:
-    """The rows of about `size` areas, in runs of neighbouring codes spread over the list."""
-    if areas <= size:
-        return np.arange(areas)
-    run = 10
-    starts = np.linspace(0, areas - run, size // run).astype(int)
-    return np.unique(starts[:, None] + np.arange(run))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from arbowatch.arrays import known_mean
 from arbowatch.quantiles import position
-from arbowatch_glm.panel import ENSO, MONTHS, Panel, first_day, known_mean
+from arbowatch.tables import ENSO
+from arbowatch_glm.panel import MONTHS, Panel, first_day
 from arbowatch_glm.terms import Term
 
 BASES = ("observed", "forecast", "past_years")

@@ -7,8 +7,10 @@ import polars as pl
 from scipy.special import ndtri
 
 from arbowatch import Message, Skip
+from arbowatch.arrays import known_mean
+from arbowatch.tables import ENSO
 from arbowatch_glm.options import GlmOptions
-from arbowatch_glm.panel import ENSO, Panel, known_mean
+from arbowatch_glm.panel import Panel
 
 # The share of the months with a count in which a covariate must have a value.
 _LEAST_COVER = 0.5
@@ -107,13 +109,6 @@ def effect_table(
     schema = {"covariate": pl.String, "lag_from": pl.Int64, "lag_to": pl.Int64}
     numbers = dict.fromkeys(("rate_ratio", "low", "high", "per"), pl.Float64)
     return pl.DataFrame(rows, schema={**schema, **numbers}, orient="row")
-
-
-def skill_table(measure: str, scores: np.ndarray) -> pl.DataFrame:
-    """A model's record, from rows of its score and the reference's."""
-    score, reference = scores.mean(axis=0)
-    row = {"score": score, "reference": reference, "skill": 1 - score / reference}
-    return pl.DataFrame({"measure": measure, **row, "n": len(scores)})
 
 
 def _fault(panel: Panel, name: str) -> Literal["missing", "constant"] | None:

@@ -13,7 +13,7 @@ from babel.messages import Catalog
 from babel.messages.extract import extract_from_file
 from babel.messages.pofile import read_po, write_po
 
-from arbowatch_reports.i18n import LOCALES
+from arbowatch_reports.common.i18n import LOCALES
 
 _FOLDERS = ("core", "plugins", "reports", "orchestration")
 _MARKERS = {"Message": 1, "Skip": 1, "translatable": 1}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import public_interface as interface
+import public_interface as interface
 
 ROOT = Path(__file__).parents[2]
 RELEASED = {

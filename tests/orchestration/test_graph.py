@@ -173,12 +173,12 @@ def test_the_schedule_keeps_the_watchs_time_and_catches_up(tmp_path):
 
     assert requested() == [("tiny|2024-02-11", "always")]
     for label in ("2024-W03", "2024-W05"):
-        tiny.record(setup, label).shelf.write("snapshot", {})
+        tiny.record(setup, label).bundle_dir.write("snapshot", {})
         (setup.settings.out / "tiny" / label).mkdir(parents=True)
         (setup.settings.out / "tiny" / label / "bulletin.html").touch()
     missed = [("tiny|2024-01-21", "never"), ("tiny|2024-02-04", "never")]
     assert requested() == [*missed, ("tiny|2024-02-11", "always")]
-    tiny.record(setup, "2024-W07").shelf.write("mailed", {})
+    tiny.record(setup, "2024-W07").bundle_dir.write("mailed", {})
     assert requested() == missed
 
 

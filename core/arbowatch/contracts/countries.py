@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import polars as pl
 
+from arbowatch.configuration.profiles import Profile
 from arbowatch.contracts.rules import require, rule
 from arbowatch.country import GENERIC, Country
 from arbowatch.hooks import hookimpl
-from arbowatch.profiles import Profile
 from arbowatch.reading import vocabulary
 from arbowatch.reading.api import ReadOptions, read_inputs
 from arbowatch.reading.layout import Layout

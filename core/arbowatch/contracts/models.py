@@ -15,15 +15,16 @@ from polars.testing import assert_frame_equal
 
 from arbowatch.contracts.rules import require, rule
 from arbowatch.contracts.samples import sample
-from arbowatch.fits import Fits
+from arbowatch.forecasting.runner import check_needs, make_task, run_model
+from arbowatch.forecasting.validation import checked
 from arbowatch.hooks import hookimpl
 from arbowatch.messages import Skip
-from arbowatch.model import Model, Output, Rhythm, State, Task
-from arbowatch.modelling import check_needs, checked, make_task, run_model
+from arbowatch.model import Model, Output, RefitFrequency, State, Task
 from arbowatch.periods import Step
 from arbowatch.registry import Registry
 from arbowatch.snapshot import Snapshot
-from arbowatch.store import Store
+from arbowatch.storage.fit_cache import FitCache
+from arbowatch.storage.store import Store
 
 _HORIZON = 3
 Tables = dict[str, pl.DataFrame]
@@ -51,7 +52,7 @@ def _check_declaration(model: Model) -> None:
     require(model.description, "it has no description")
     require(steps and set(steps) <= set(get_args(Step)), f"needs.steps is {steps!r}")
     require(set(model.gives) <= set(get_args(Output)), f"gives is {model.gives!r}")
-    require(model.refit in (None, *get_args(Rhythm)), f"refit is {model.refit!r}")
+    require(model.refit in (None, *get_args(RefitFrequency)), f"refit is {model.refit!r}")
     require(
         model.refit is not None or type(model).fit is Model.fit,
         "it has a fit, which is never called while refit is None",
@@ -66,7 +67,7 @@ def _check_runs(model: Model, data: Snapshot, name: str) -> None:
     with rule(name, "must answer inputs that meet its needs"):
         check_needs(model, task.data)
         inputs = task.data.cases.clone()
-        state = Fits().state(model, task)
+        state = FitCache().state(model, task)
         answer = _answer(model, task, deepcopy(state))
         require(any(table.height for table in answer.values()), "it gave no table")
         require(task.data.cases.equals(inputs), "it changed the cases table that all models share")
@@ -81,7 +82,7 @@ def _check_runs(model: Model, data: Snapshot, name: str) -> None:
         rule(name, "must give the same answer from a second fit that went through the store"),
         TemporaryDirectory() as folder,
     ):
-        stored = Fits(Store(Path(folder)).fits("contract")).state(model, task)
+        stored = FitCache(Store(Path(folder)).fits("contract")).state(model, task)
         _same(answer, _answer(model, task, stored))
     later = make_task(data, _HORIZON)
     with rule(name, "must answer from an older fit, when there is a new period and a new area"):

@@ -1,1 +1,1 @@
-"""Scores, the ensemble, the track record and the backtest."""
+"""The backtest, which replays past weeks and scores them."""

@@ -8,13 +8,15 @@ import numpy as np
 import polars as pl
 
 from arbowatch.errors import InputError
-from arbowatch.evaluation import cells, ensemble, scores, track_record, warning_scores
 from arbowatch.evaluation.replay import replay
+from arbowatch.forecasting import ensemble
 from arbowatch.model import Model
 from arbowatch.registry import ENSEMBLE
+from arbowatch.scoring import packed_forecasts, scores, track_record, warning_scores
+from arbowatch.scoring.baseline import baseline_at
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch.surveillance.status import status
 from arbowatch.surveillance.thresholds import thresholds
 
@@ -153,13 +155,13 @@ def backtest(
     Args:
         models: Every model to run: the wanted ones, the baseline and the ensemble's members.
         wanted: Names among `models`, or ``ensemble``.
-        baseline: What `relative_wis` compares with; by default `ensemble.baseline_at` horizon 1.
+        baseline: What `relative_wis` compares with; by default `baseline_at` horizon 1.
         members: The models that the ensemble may use; by default all.
         progress: Called with each origin once it is done.
     """
     rules, nowcasting = rules or AlertRules(), nowcasting or NowcastSettings()
     calendar, origins = data.calendar, sorted(origins)
-    baseline = baseline or ensemble.baseline_at(models, 1, calendar.step)
+    baseline = baseline or baseline_at(models, 1, calendar.step)
     today = nowcast(data, nowcasting)
     outcomes = track_record.settled(data, today)
     known = np.flatnonzero(np.isfinite(outcomes.observed).any(axis=0))
@@ -177,7 +179,7 @@ def backtest(
     scored, below, issued, weights, gaps, replayed = [], [], [], [], [], []
     for origin in replay(data, models, pooled, origins, horizon, nowcasting):
         day, given = origin.data.as_of, origin.given
-        seen = outcomes.observe(cells.pack(ensemble.stacked(origin.runs.values()), day))
+        seen = outcomes.observe(packed_forecasts.pack(ensemble.stacked(origin.runs.values()), day))
         scored.append(scores.with_baseline(scores.score_cells(seen), baseline))
         below.append(scores.calibration(seen))
         issued.append(origin.warnings(warners, rules))

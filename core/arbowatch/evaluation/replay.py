@@ -7,18 +7,19 @@ from datetime import date
 
 import polars as pl
 
-from arbowatch.evaluation import ensemble, track_record
-from arbowatch.fits import Fits
+from arbowatch.forecasting import ensemble
+from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.model import Model
-from arbowatch.modelling import make_task, run_model
 from arbowatch.registry import ENSEMBLE
+from arbowatch.results import ModelRun
+from arbowatch.scoring import track_record
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
+from arbowatch.storage.fit_cache import FitCache
 from arbowatch.surveillance.alerts import alerts
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch.surveillance.status import status
 from arbowatch.surveillance.thresholds import thresholds
-from arbowatch.week import ModelRun
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def replay(
     Models are refitted on their own rhythm. The ensemble starts with no record, and learns only
     from outcomes that had been reported by each origin.
     """
-    fits = Fits()
+    fits = FitCache()
     earlier: deque[track_record.Digest] = deque(maxlen=track_record.WEEKS)
     for day in origins:
         then = data.cut(day)

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import httpx
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from arbowatch.errors import InputError
 from arbowatch.model import Options
+from arbowatch.settings.base import validated
 
 
 class HttpOptions(Options):
@@ -38,15 +39,7 @@ class HttpOptions(Options):
         """A source's checked options, from its table and the environment."""
         variables = {"url": f"ARBOWATCH_{source.upper().replace('-', '_')}_URL", **cls.variables}
         given = {key: os.environ[name] for key, name in variables.items() if os.environ.get(name)}
-        try:
-            options = cls(**{**table, **given})
-        except ValidationError as error:
-            first = error.errors()[0]
-            raise InputError(
-                first["msg"],
-                place=".".join(["sources", source, *map(str, first["loc"])]),
-                remedy=f"The options of {source} are: {', '.join(cls.model_fields)}.",
-            ) from None
+        options = validated(cls, {**table, **given}, under=f"sources.{source}")
         for key, name in variables.items():
             if not _is_url(getattr(options, key)):
                 raise InputError(

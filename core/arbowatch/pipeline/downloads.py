@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from arbowatch.errors import SourceError, StoreError
 from arbowatch.messages import Message
 from arbowatch.sources import CaseSource, Download, Request, Source
-from arbowatch.store import Store
+from arbowatch.storage.store import Store
 
 log = logging.getLogger(__name__)
 TABLES = tuple(field.name for field in fields(Download) if field.name != "notes")
@@ -61,11 +61,11 @@ def fetch(
 
 
 def _last(source: Source, store: Store, watch: str) -> Fetched | None:
-    shelf = store.downloads(watch)
-    if not shelf.has(source.name):
+    bundle_dir = store.downloads(watch)
+    if not bundle_dir.has(source.name):
         return None
     try:
-        kept = shelf.read(source.name)
+        kept = bundle_dir.read(source.name)
     except StoreError as error:
         log.warning("%s Fetching all of %s again.", error, source.name)
         return None

@@ -7,10 +7,10 @@ from arbowatch.configuration import Setup
 from arbowatch.country import Country
 from arbowatch.errors import StoreError
 from arbowatch.files import slug
-from arbowatch.pipeline.gathering import Counts
-from arbowatch.pipeline.records import SNAPSHOT
+from arbowatch.pipeline.inputs import Counts
 from arbowatch.snapshot import Snapshot
-from arbowatch.store import Store
+from arbowatch.storage.store import Store
+from arbowatch.storage.week_store import SNAPSHOT
 
 
 def title_of(data: Snapshot) -> str:

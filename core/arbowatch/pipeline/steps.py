@@ -12,16 +12,17 @@ import polars as pl
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import StoreError
-from arbowatch.evaluation import ensemble, track_record
-from arbowatch.fits import Fits
+from arbowatch.forecasting import ensemble
+from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.messages import Message
 from arbowatch.model import Task
-from arbowatch.modelling import make_task, run_model
-from arbowatch.pipeline.records import Record
 from arbowatch.registry import ENSEMBLE
+from arbowatch.results import ModelRun, Week
+from arbowatch.scoring import track_record
 from arbowatch.snapshot import Snapshot
+from arbowatch.storage.fit_cache import FitCache
+from arbowatch.storage.week_store import WeekStore
 from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals
-from arbowatch.week import ModelRun, Week
 
 log = logging.getLogger(__name__)
 _DIGEST = "digest"
@@ -53,22 +54,22 @@ class Steps:
     """One week of one watch, whose snapshot is in the store."""
 
     setup: Setup
-    record: Record
+    week_store: WeekStore
 
     @cached_property
     def stamp(self) -> str:
         """That of the snapshot which these steps work on."""
-        return str(self.record.about()["stamp"])
+        return str(self.week_store.about()["stamp"])
 
     @cached_property
     def data(self) -> Snapshot:
         """The snapshot, without daily weather."""
-        return self.record.snapshot(self.stamp, self.setup.country)
+        return self.week_store.snapshot(self.stamp, self.setup.country)
 
     @cached_property
     def task(self) -> Task:
         """What each model is asked."""
-        data = self.record.snapshot(self.stamp, self.setup.country, weather=True)
+        data = self.week_store.snapshot(self.stamp, self.setup.country, weather=True)
         return make_task(data, self.setup.horizon(data.calendar), self._table("nowcast"))
 
     def forget(self) -> None:
@@ -86,32 +87,32 @@ class Steps:
         self.track_record()
         self.ensemble()
         self.alerts()
-        return self.record.week()
+        return self.week_store.week()
 
     def nowcast(self) -> pl.DataFrame:
         """Correct the latest counts for late reports."""
         table = nowcast.nowcast(self.data, self.setup.settings.nowcast)
-        self.record.write("nowcast", self.stamp, {"nowcast": table})
+        self.week_store.write("nowcast", self.stamp, {"nowcast": table})
         return table
 
     def thresholds(self) -> pl.DataFrame:
         """Each area's thresholds and endemic channel."""
         table = thresholds.thresholds(self.data, self.setup.rules, self._horizon)
-        self.record.write("thresholds", self.stamp, {"thresholds": table})
+        self.week_store.write("thresholds", self.stamp, {"thresholds": table})
         return table
 
     def transmission(self) -> pl.DataFrame:
         """Rt and the level of each area and period."""
         corrected, lines = self._table("nowcast"), self._table("thresholds")
         table = status.status(self.data, corrected, lines, self.setup.rules)
-        self.record.write("transmission", self.stamp, {"status": table})
+        self.week_store.write("transmission", self.stamp, {"status": table})
         return table
 
     def model(self, name: str) -> ModelRun:
         """Run one model in this process, from its stored fit if that is current."""
-        fits = Fits(self.record.store.fits(self.record.watch))
+        fits = FitCache(self.week_store.store.fits(self.week_store.watch))
         run = run_model(self.setup.models[name], self.task, fits)
-        self.record.write_run(self.stamp, run)
+        self.week_store.write_run(self.stamp, run)
         return run
 
     def track_record(self) -> dict[str, pl.DataFrame]:
@@ -126,7 +127,7 @@ class Steps:
             warning_weeks=self.setup.rules.warning_weeks,
         )
         notes = [note.to_json() for note in flaws.notes()]
-        self.record.write("track_record", self.stamp, {**scores, "notes": notes})
+        self.week_store.write("track_record", self.stamp, {**scores, "notes": notes})
         return scores
 
     def ensemble(self) -> ModelRun:
@@ -135,14 +136,14 @@ class Steps:
         earlier = self._earlier(self._last_year(), ["forecasts"])
         past = track_record.record(earlier, self.data, task.nowcast)
         run = ensemble.combined(task, self._forecasts(*self.setup.models), self.setup.models, past)
-        self.record.write_run(self.stamp, run)
+        self.week_store.write_run(self.stamp, run)
         return run
 
     def alerts(self) -> pl.DataFrame:
         """Decide who must act, and keep what later weeks will score."""
         data, rules, corrected = self.data, self.setup.rules, self._table("nowcast")
-        forecasts = self.record.run(self.stamp, ENSEMBLE).prediction.forecasts
-        previous = next(self._earlier(islice(self.record.earlier(), 5), ["warnings"]), {})
+        forecasts = self.week_store.run(self.stamp, ENSEMBLE).prediction.forecasts
+        previous = next(self._earlier(islice(self.week_store.earlier(), 5), ["warnings"]), {})
         table = alerts.alerts(
             data,
             self._table("transmission", "status"),
@@ -153,9 +154,9 @@ class Steps:
         )
         everything = self._forecasts(*self.setup.models, ENSEMBLE)
         digest = track_record.digest(everything, table, data, self.setup.models)
-        is_past = not self.record.about().get("is_newest", True)
+        is_past = not self.week_store.about().get("is_newest", True)
         facts = {"as_of": data.as_of.isoformat(), "revised": is_past and data.vintages is None}
-        self.record.write(_DIGEST, self.stamp, {**digest, **facts})
+        self.week_store.write(_DIGEST, self.stamp, {**digest, **facts})
         contents = {
             "alerts": table,
             "total": totals.total_curve(data, corrected, rules, self._horizon),
@@ -164,7 +165,7 @@ class Steps:
             "warning_probability": rules.warning_probability,
             "warning_periods": self.setup.warning_periods(data.calendar),
         }
-        self.record.write("alerts", self.stamp, contents)
+        self.week_store.write("alerts", self.stamp, contents)
         return table
 
     @property
@@ -173,26 +174,26 @@ class Steps:
 
     def _table(self, step: str, name: str | None = None) -> pl.DataFrame:
         name = name or step
-        return self.record.read(step, self.stamp, only=[name])[name]
+        return self.week_store.read(step, self.stamp, only=[name])[name]
 
     def _forecasts(self, *models: str) -> pl.DataFrame:
         return ensemble.stacked(
-            [self.record.run(self.stamp, name, ["forecasts"]) for name in models]
+            [self.week_store.run(self.stamp, name, ["forecasts"]) for name in models]
         )
 
-    def _last_year(self) -> Iterator[Record]:
+    def _last_year(self) -> Iterator[WeekStore]:
         """Oldest first. A monthly watch runs on one period for up to five weeks."""
-        return reversed(list(islice(self.record.earlier(), track_record.WEEKS + 5)))
+        return reversed(list(islice(self.week_store.earlier(), track_record.WEEKS + 5)))
 
     def _earlier(
-        self, weeks: Iterator[Record], only: list[str] | None = None, flaws: _Flaws | None = None
+        self, weeks: Iterator[WeekStore], only: list[str] | None = None, flaws: _Flaws | None = None
     ) -> Iterator[dict[str, Any]]:
         """The digests of those `weeks` that were about an earlier period."""
         flaws = flaws or _Flaws()
         for week in weeks:
             try:
-                if week.shelf.has(_DIGEST):
-                    digest = week.shelf.read(_DIGEST, only)
+                if week.bundle_dir.has(_DIGEST):
+                    digest = week.bundle_dir.read(_DIGEST, only)
                     if date.fromisoformat(digest.pop("as_of")) < self.data.as_of:
                         flaws.revised += digest.pop("revised", False)
                         yield digest

@@ -13,8 +13,8 @@ from arbowatch.reading import climate, enso
 from arbowatch.reading.account import Account, SetAside
 from arbowatch.reading.areas import AreasFile, join_areas
 from arbowatch.reading.cases import CasesFile
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.unpack import Blob, unpack
+from arbowatch.settings.reading import ReadOptions
 
 __all__ = [
     "Account",

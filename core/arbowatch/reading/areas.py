@@ -17,12 +17,12 @@ from arbowatch.reading.grid import RAGGED, ROW, in_memory
 from arbowatch.reading.headers import Headers, is_code
 from arbowatch.reading.measures import set_measures, to_numbers
 from arbowatch.reading.numbers import is_number, narrowed
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.places import Gazetteer, identify, loose, split_label, through, to_places
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.table import Table, find_table
 from arbowatch.reading.unpack import unpack
 from arbowatch.reading.words import by_value, distinct, fold, is_total, key, snake
+from arbowatch.settings.reading import ReadOptions
 
 _NUMBERS = ("population", "latitude", "longitude")
 _NAME = re.compile(r"nom|nm|name|.*name$")

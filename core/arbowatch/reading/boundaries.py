@@ -14,8 +14,8 @@ from arbowatch.reading import formats
 from arbowatch.reading.account import Account, counted
 from arbowatch.reading.decoding import Decoder
 from arbowatch.reading.grid import as_text
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.unpack import Blob, damaged, members_of
+from arbowatch.settings.reading import ReadOptions
 
 # The id that a GeoJSON feature has beside its properties.
 FEATURE_ID = "feature id"

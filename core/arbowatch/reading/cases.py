@@ -23,7 +23,6 @@ from arbowatch.reading.labels import Labels, only_area
 from arbowatch.reading.locating import Located, locate
 from arbowatch.reading.measures import set_measures, to_numbers
 from arbowatch.reading.numbers import DASHES, is_no_figure
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.places import split_label
 from arbowatch.reading.recognition import recognise
 from arbowatch.reading.rows import Rows
@@ -31,6 +30,7 @@ from arbowatch.reading.shaping import AS_OF, KEY
 from arbowatch.reading.timing import DATE_HELP, DAY, Spacing, Timing
 from arbowatch.reading.unpack import unpack
 from arbowatch.reading.words import by_value, code, key
+from arbowatch.settings.reading import ReadOptions
 from arbowatch.snapshot import latest
 
 _WRITTEN = "#written"

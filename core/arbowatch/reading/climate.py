@@ -15,13 +15,13 @@ from arbowatch.reading.columns import Columns
 from arbowatch.reading.headers import Headers
 from arbowatch.reading.labels import Labels
 from arbowatch.reading.measures import set_measures, to_numbers
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.places import Gazetteer, identify
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.table import find_table
 from arbowatch.reading.timing import DATE_HELP, DAY, Spacing, Timing
 from arbowatch.reading.unpack import Blob, unpack
 from arbowatch.reading.words import by_value, code
+from arbowatch.settings.reading import ReadOptions
 
 _OF_ENSEMBLES = ("issued", "member")
 

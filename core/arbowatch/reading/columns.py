@@ -10,9 +10,9 @@ from arbowatch.reading import vocabulary as v
 from arbowatch.reading.account import listed
 from arbowatch.reading.headers import Headers, is_code, is_count, is_personal
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.table import Table
 from arbowatch.reading.words import diseases_in, fold, snake
+from arbowatch.settings.reading import ReadOptions
 
 # Columns of coarser places, which tell namesakes apart, are "#within0", "#within1" and so on.
 WITHIN = "#within"

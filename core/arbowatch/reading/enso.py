@@ -13,11 +13,11 @@ from arbowatch.errors import InputError
 from arbowatch.reading import climate, shaping
 from arbowatch.reading.account import Account
 from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.timing import DAY, Timing
 from arbowatch.reading.unpack import Blob
 from arbowatch.reading.vocabulary import PLAIN
 from arbowatch.reading.words import key
+from arbowatch.settings.reading import ReadOptions
 
 # ONI's three-month seasons, centred on January to December.
 _SEASONS = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ".split()  # noqa: SIM905

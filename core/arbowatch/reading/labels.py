@@ -8,11 +8,11 @@ import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.reading.columns import WITHIN, Columns
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.places import Place, to_places
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.selection import HEADING
 from arbowatch.reading.words import code
+from arbowatch.settings.reading import ReadOptions
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from arbowatch.reading.account import listed
 from arbowatch.reading.areas import AreasFile, at_level, covered, join_areas
 from arbowatch.reading.headers import STATE_RANK, Headers
 from arbowatch.reading.labels import Labels
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.places import Gazetteer, Place, identify, through
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.words import by_value, code, is_unknown, key
+from arbowatch.settings.reading import ReadOptions
 
 
 @dataclass(frozen=True)

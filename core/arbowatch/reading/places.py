@@ -11,8 +11,8 @@ import polars as pl
 from arbowatch.country import Country
 from arbowatch.errors import InputError
 from arbowatch.reading.account import Account, counted, listed
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.words import cell, code, fold, is_unknown, key
+from arbowatch.settings.reading import ReadOptions
 
 _CODE_AND_NAME = re.compile(r"([0-9]{2,})(?: - ?| )(\D.*)")
 _QUALIFIED = re.compile(r"(.+?) ?(?:\((.+)\)|[/,] ?(.+)| - (.+)|-([A-Z]{2}))")

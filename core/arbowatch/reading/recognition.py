@@ -10,9 +10,9 @@ from arbowatch.reading.account import Account
 from arbowatch.reading.columns import Columns
 from arbowatch.reading.headers import Headers
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.table import Table, find_table, fits
 from arbowatch.reading.unpack import Blob
+from arbowatch.settings.reading import ReadOptions
 
 
 def recognise(

@@ -12,9 +12,9 @@ from arbowatch.reading.columns import Columns
 from arbowatch.reading.grid import RAGGED, ROW
 from arbowatch.reading.layout import Layout
 from arbowatch.reading.numbers import is_number
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.words import by_value, code, diseases_in, distinct, fold, is_total, key
+from arbowatch.settings.reading import ReadOptions
 
 HEADING = "#heading"
 _DISCARDED = re.compile(r"descartad|discard|ruled out|not a case")

@@ -17,9 +17,9 @@ from arbowatch.reading.grid import RAGGED, ROW, Grid, head_of
 from arbowatch.reading.headers import Headers, is_count
 from arbowatch.reading.layout import Layout
 from arbowatch.reading.numbers import is_figure
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.unpack import Blob
 from arbowatch.reading.words import cell, code, key
+from arbowatch.settings.reading import ReadOptions
 
 # A line that tells Excel the separator, or a code fence.
 _NOT_OF_IT = re.compile("(?i)sep=|```")

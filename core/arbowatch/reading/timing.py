@@ -12,9 +12,9 @@ import polars as pl
 from arbowatch.periods import Calendar, Step
 from arbowatch.reading import dates, limits
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.options import ReadOptions
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.words import by_value, code, distinct, fold, is_unknown
+from arbowatch.settings.reading import ReadOptions
 
 DAY = "#day"
 Spacing = Literal["day", "week", "month"]

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.exceedance import p_exceed
 from arbowatch.surveillance.reasons import reason_text
-from arbowatch.surveillance.rules import AlertRules
 
 
 def alerts(

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from arbowatch import quantiles
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.draws import forecast_scores
-from arbowatch.surveillance.rules import AlertRules
 
 _DRAWS = 2000
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from arbowatch.arrays import forward_fill, lagged, last_where, run_length
 from arbowatch.periods import Calendar
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.reasons import REASONS
-from arbowatch.surveillance.rules import AlertRules
 
 GREEN, YELLOW, ORANGE, RED, NO_DATA = range(5)  # indices into tables.LEVELS
 _REASON = {code: index for index, code in enumerate(REASONS)}

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betainc, betaincinv
 
 from arbowatch.periods import Step
+from arbowatch.settings.alerts import GENERATION_MEAN, GENERATION_SD
 
-GENERATION_MEAN, GENERATION_SD = 3.0, 1.0
 _WARM_UP_WEEKS = 5
 _WEEKS_IN_MONTH = 52 / 12
 

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import correction, levels, rt
 from arbowatch.surveillance.reasons import REASONS
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch.surveillance.thresholds import COLUMNS
 
 _DRAWS = 100

@@ -8,9 +8,9 @@ import polars as pl
 
 from arbowatch.arrays import nan_quantiles
 from arbowatch.errors import InputError
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.mem import epidemic_windows, mem_thresholds
-from arbowatch.surveillance.rules import AlertRules
 
 COLUMNS = ("preseason_threshold", "threshold", "channel_low", "channel_median", "channel_high")
 STATUS_YEARS = 3

@@ -7,10 +7,10 @@ import polars as pl
 
 from arbowatch import quantiles
 from arbowatch.arrays import forward_fill
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import correction
 from arbowatch.surveillance.draws import independent_scores
-from arbowatch.surveillance.rules import AlertRules
 from arbowatch.surveillance.thresholds import thresholds
 
 _DRAWS = 1000

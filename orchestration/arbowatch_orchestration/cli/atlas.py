@@ -13,8 +13,8 @@ from arbowatch_orchestration.cli.data import Data, Language, ModelOptions, model
 
 if TYPE_CHECKING:
     from arbowatch.configuration import Setup
+    from arbowatch.results import ModelRun
     from arbowatch.snapshot import Snapshot
-    from arbowatch.week import ModelRun
     from arbowatch_reports.atlas import Atlas
 
 _SCANNER, _PEAK_WEEK = "richards", "peak-week"

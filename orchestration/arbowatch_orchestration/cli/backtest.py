@@ -53,8 +53,9 @@ def backtest(
 ) -> None:
     """Replay past periods, and score their forecasts and warnings. By default the last year."""
     from arbowatch.evaluation import backtest as rolling
-    from arbowatch.evaluation import ensemble
+    from arbowatch.forecasting import ensemble
     from arbowatch.registry import ENSEMBLE, installed
+    from arbowatch.scoring.baseline import baseline_at
     from arbowatch_reports.backtest import write_report
 
     setup, wanted, groups = data.setup(), _listed(model) or [ENSEMBLE], _listed(by)
@@ -74,10 +75,10 @@ def backtest(
     )
     if ENSEMBLE in wanted and not members:
         members = [
-            n for n, m in setup.models.items() if ensemble.has_say(m, horizon, calendar.step)
+            n for n, m in setup.models.items() if ensemble.is_member(m, horizon, calendar.step)
         ]
     baselines = {name: setup.model(name) for name, m in installed().models.items() if m.baseline}
-    baseline = baseline.lower() if baseline else ensemble.baseline_at(baselines, 1, calendar.step)
+    baseline = baseline.lower() if baseline else baseline_at(baselines, 1, calendar.step)
     models = {name: setup.model(name) for name in (*members, baseline) if name} | models
 
     with terminal.progress() as progress:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_origin
 import typer
 
 from arbowatch.errors import InputError
-from arbowatch.reading.options import ReadOptions
+from arbowatch.settings.reading import ReadOptions
 from arbowatch_orchestration.cli import terminal
 
 if TYPE_CHECKING:
@@ -103,23 +103,23 @@ class Data:
 
     def snapshot(self, setup: "Setup") -> "Snapshot":
         """The watch's data up to ``--as-of``. Says how it was read, and stores no week."""
-        from arbowatch.pipeline import history, intake
-        from arbowatch.pipeline.gathering import Gatherer
-        from arbowatch.pipeline.records import Record
-        from arbowatch.store import Store
+        from arbowatch.pipeline import ingest, vintages
+        from arbowatch.pipeline.inputs import InputLoader
+        from arbowatch.storage.store import Store
+        from arbowatch.storage.week_store import WeekStore
 
         store = None if setup.watch.id == UNNAMED else Store(setup.settings.data_dir)
         day = self.day()
         with terminal.progress() as progress:
-            gatherer = Gatherer(setup, store, progress)
-            counts = gatherer.counts(day and setup.weeks.last_day(day))
-            data = gatherer.snapshot(counts, day)
-        for line in (*counts.account, *gatherer.account.lines(), *data.notes):
+            loader = InputLoader(setup, store, progress)
+            counts = loader.counts(day and setup.weeks.last_day(day))
+            data = loader.snapshot(counts, day)
+        for line in (*counts.account, *loader.account.lines(), *data.notes):
             terminal.say(line)
-        week = intake.week_of(data.as_of, setup.weeks, data.calendar)
-        if store and week >= intake.newest_week(setup, counts):
-            data = history.with_vintages(
-                Record(store, setup.watch.id, setup.weeks.label(week)), data
+        week = ingest.week_of(data.as_of, setup.weeks, data.calendar)
+        if store and week >= ingest.newest_week(setup, counts):
+            data = vintages.with_vintages(
+                WeekStore(store, setup.watch.id, setup.weeks.label(week)), data
             )
         return data
 

@@ -18,7 +18,7 @@ def read(
     output: Output = None,
 ) -> None:
     """Print the cases table as understood, and say what was set aside and why."""
-    from arbowatch.pipeline.gathering import Gatherer
+    from arbowatch.pipeline.inputs import InputLoader
 
     setup = data.setup()
     watch = setup.watch
@@ -28,7 +28,7 @@ def read(
     else:
         # The file's own rows, before the gaps between them are filled with missing counts.
         with terminal.progress() as progress:
-            counts = Gatherer(setup, None, progress).counts()
+            counts = InputLoader(setup, None, progress).counts()
         for line in (*counts.account, *counts.download.notes):
             terminal.say(line)
         found = getattr(counts.download, table)

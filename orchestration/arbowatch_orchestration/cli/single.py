@@ -81,7 +81,7 @@ def _one_model(
 ) -> None:
     from arbowatch import pipeline, tables
     from arbowatch.files import slug
-    from arbowatch.modelling import SCHEMAS
+    from arbowatch.tables import MODEL_OUTPUTS
 
     setup, name = data.setup(), name.lower()
     models = setup.settings.models
@@ -97,11 +97,11 @@ def _one_model(
     prediction, simulated = run.prediction, snapshot.country.simulated
     for note in prediction.notes:
         terminal.say(note)
-    given = {k: table for k in SCHEMAS if (table := getattr(prediction, k)) is not None}
+    given = {k: table for k in MODEL_OUTPUTS if (table := getattr(prediction, k)) is not None}
     if wanted == "outlooks" and not given and prediction.extras:
         # A model of another kind of outlook, such as the week of the peak, has a table of its own.
         given[wanted] = next(iter(prediction.extras.values()))
-    table = given.pop(wanted, tables.empty(SCHEMAS[wanted]))
+    table = given.pop(wanted, tables.empty(MODEL_OUTPUTS[wanted]))
     terminal.write_table(table, output, simulated=simulated)
     others = {**given, **prediction.extras}
     if extras is None:
@@ -111,7 +111,7 @@ def _one_model(
     for key, other in others.items():
         terminal.write_table(other, extras / f"{slug(key)}.csv", simulated=simulated)
     if "signature" in others:
-        from arbowatch_reports.signature import write_signatures
+        from arbowatch_reports.common.signature import write_signatures
 
         write_signatures(
             others["signature"],

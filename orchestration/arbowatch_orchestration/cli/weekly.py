@@ -16,7 +16,7 @@ from arbowatch_orchestration.cli.data import UNNAMED, Data, Language, with_data
 
 if TYPE_CHECKING:
     from arbowatch.configuration import Setup
-    from arbowatch.pipeline.gathering import Counts
+    from arbowatch.pipeline.inputs import Counts
 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where bulletins go; by default out.")
@@ -111,42 +111,44 @@ def demo(
 
 def _give_history(setup: "Setup", week: date) -> None:
     """Forecast from the weeks before, with the quick models, so that there is a record to show."""
-    from arbowatch.pipeline import intake
-    from arbowatch.pipeline.gathering import Gatherer
-    from arbowatch.pipeline.records import Record
+    from arbowatch.pipeline import ingest
+    from arbowatch.pipeline.inputs import InputLoader
     from arbowatch.pipeline.steps import Steps
-    from arbowatch.store import Store
+    from arbowatch.storage.store import Store
+    from arbowatch.storage.week_store import WeekStore
 
     quick = replace(setup, watch=setup.watch.model_copy(update={"models": _QUICK_MODELS}))
     store = Store(setup.settings.data_dir)
     terminal.say(f"Replaying the {_HISTORY_WEEKS} weeks before, for the track record.")
     for back in range(_HISTORY_WEEKS, 0, -1):
-        record = Record(store, setup.watch.id, setup.weeks.label(setup.weeks.shift(week, -back)))
+        week_store = WeekStore(
+            store, setup.watch.id, setup.weeks.label(setup.weeks.shift(week, -back))
+        )
         # A week outside the simulation is for the run itself to report.
         with suppress(InputError):
-            if not record.shelf.has("alerts"):
-                intake.take_in(Gatherer(quick, store), record)
-                Steps(quick, record).all()
+            if not week_store.bundle_dir.has("alerts"):
+                ingest.ingest_week(InputLoader(quick, store), week_store)
+                Steps(quick, week_store).all()
 
 
 def _run(
     setup: "Setup", label: str | None, day: date | None, orders: dict[str, Any], recorded: bool
 ) -> int:
     """Run one watch's week and print the path of its bulletin; return the exit code."""
-    from arbowatch.pipeline import intake, naming
-    from arbowatch.pipeline.gathering import Gatherer
-    from arbowatch.store import Store
+    from arbowatch.pipeline import ingest, naming
+    from arbowatch.pipeline.inputs import InputLoader
+    from arbowatch.storage.store import Store
 
     store = Store(setup.settings.data_dir)
     week = setup.weeks.parse(label) if label else None
     _ = setup.models, setup.rules
-    counts = Gatherer(setup).counts() if setup.watch.cases else None
+    counts = InputLoader(setup).counts() if setup.watch.cases else None
     if day is not None:
         calendar = setup.country.calendar(counts.step if counts else "week")
-        week = intake.week_of(day, setup.weeks, calendar)
+        week = ingest.week_of(day, setup.weeks, calendar)
     strict = week is not None and counts is not None
-    week = week or intake.newest_week(setup, counts)
-    intake.refuse_unfinished(setup, week)
+    week = week or ingest.newest_week(setup, counts)
+    ingest.refuse_unfinished(setup, week)
     if setup.watch.id == UNNAMED:
         name = naming.id_of(setup, counts, store)
         setup = replace(setup, watch=setup.watch.model_copy(update={"id": name}))
@@ -163,8 +165,8 @@ def _materialise(
 ) -> int:
     from arbowatch.registry import installed
     from arbowatch_orchestration.graph.desk import Caller
-    from arbowatch_orchestration.publishing import folders, sending
     from arbowatch_orchestration.running import materialise
+    from arbowatch_reports.publishing import folders, sending
 
     for name, why in installed().broken.items():
         terminal.say(f"The plugin {name} is broken, and was skipped: {why}")

@@ -9,7 +9,7 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.model import Model
 from arbowatch.registry import installed
-from arbowatch.week import ModelRun
+from arbowatch.results import ModelRun
 from arbowatch_orchestration.graph.desk import Case, Desk
 
 Metadata = dict[str, Any]

@@ -10,15 +10,15 @@ import dagster as dg
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import ArbowatchError
-from arbowatch.pipeline.gathering import Counts
-from arbowatch.pipeline.records import Record
+from arbowatch.forecasting.isolation import Worker
+from arbowatch.pipeline.inputs import Counts
 from arbowatch.pipeline.steps import Steps
-from arbowatch.pipeline.worker import Worker
 from arbowatch.settings import Settings
 from arbowatch.sources import Progress, no_progress
-from arbowatch.store import Store
+from arbowatch.storage.store import Store
+from arbowatch.storage.week_store import WeekStore
 from arbowatch_orchestration.graph import partitions
-from arbowatch_orchestration.publishing import editions
+from arbowatch_reports.publishing import editions
 
 
 @dataclass
@@ -47,8 +47,8 @@ class Case:
 
     def __init__(self, setup: Setup, label: str) -> None:
         self.setup = setup
-        self.record = Record(Store(setup.settings.data_dir), setup.watch.id, label)
-        self.steps = Steps(setup, self.record)
+        self.week_store = WeekStore(Store(setup.settings.data_dir), setup.watch.id, label)
+        self.steps = Steps(setup, self.week_store)
         self.worker = Worker(self.steps)
 
     @cached_property
@@ -56,7 +56,7 @@ class Case:
         """The revision that the stored results make."""
         self.worker.close()
         self.steps.forget()
-        return editions.edition(self.setup, self.record)
+        return editions.edition(self.setup, self.week_store)
 
 
 class Desk:

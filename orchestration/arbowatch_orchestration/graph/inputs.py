@@ -7,9 +7,9 @@ from typing import Any
 import dagster as dg
 
 from arbowatch.errors import NegativeCountError, SourceError
-from arbowatch.pipeline import intake
+from arbowatch.pipeline import ingest
 from arbowatch.pipeline.checks import CHECKS
-from arbowatch.pipeline.gathering import Gatherer
+from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.snapshot import Snapshot
 from arbowatch_orchestration.graph.desk import Desk
 
@@ -49,10 +49,14 @@ def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         caller, operations = desk.caller, desk.settings.operations
         last_try = context.retry_number >= operations.source_retries
         with desk.at(context, "inputs") as case:
-            gatherer = Gatherer(case.setup, case.record.store, caller.progress, fall_back=last_try)
+            loader = InputLoader(
+                case.setup, case.week_store.store, caller.progress, fall_back=last_try
+            )
             counts, caller.counts = caller.counts, None
             try:
-                taken = intake.take_in(gatherer, case.record, counts=counts, strict=caller.strict)
+                taken = ingest.ingest_week(
+                    loader, case.week_store, counts=counts, strict=caller.strict
+                )
             except NegativeCountError as error:
                 yield dg.AssetCheckResult(
                     check_name=_BLOCKING, passed=False, description=str(error)

@@ -11,9 +11,9 @@ from pydantic import Field
 from arbowatch.settings import Settings
 from arbowatch_orchestration.graph.desk import Case, Desk
 from arbowatch_orchestration.graph.inputs import WEEKLY
-from arbowatch_orchestration.publishing import folders, sending
-from arbowatch_orchestration.publishing.national import publish_national
 from arbowatch_reports.mail import Report
+from arbowatch_reports.publishing import folders, sending
+from arbowatch_reports.publishing.national import publish_national
 
 _BACKFILL_TAG = "dagster/backfill"
 
@@ -90,12 +90,12 @@ def mail(
     if _BACKFILL_TAG in context.run.tags and not (orders.approve or orders.send_revision):
         orders = sending.Orders(send="never")
     with desk.at(context, "mail") as case:
-        reason, report = sending.why_not(case.setup, case.record, orders), Report()
+        reason, report = sending.why_not(case.setup, case.week_store, orders), Report()
         if reason is None:
-            report = sending.send(case.setup, case.record, case.edition, orders)
+            report = sending.send(case.setup, case.week_store, case.edition, orders)
         if orders.send != "never":
-            sending.mark_settled(case.record, case.edition)
-            subject = f"{case.record.watch} {case.record.label} needs attention"
+            sending.mark_settled(case.week_store, case.edition)
+            subject = f"{case.week_store.watch} {case.week_store.label} needs attention"
             sending.tell_operators(desk.settings, subject, _troubles(case, report, orders))
     lines = report.lines() or [f"No mail: {reason}."]
     for line in lines if case.setup.watch.recipients else ():
@@ -113,7 +113,7 @@ def national(
 ) -> dg.MaterializeResult:
     """One summary of a country's watches, made again as each of them finishes."""
     with desk.at(context, "national") as case:
-        folder = publish_national(case.setup, case.record, case.edition.look)
+        folder = publish_national(case.setup, case.week_store, case.edition.look)
     if folder is None:
         return dg.MaterializeResult(metadata={"status": "needs two watches of one country"})
     desk.caller.say(f"National edition: {folder / 'bulletin.html'}")

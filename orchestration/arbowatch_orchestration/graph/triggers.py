@@ -10,13 +10,13 @@ import dagster as dg
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import InputError
-from arbowatch.pipeline import intake
-from arbowatch.pipeline.gathering import Gatherer, cases_file
+from arbowatch.pipeline import ingest
+from arbowatch.pipeline.inputs import InputLoader, cases_file
 from arbowatch.settings import Settings
-from arbowatch.store import Store
+from arbowatch.storage.store import Store
 from arbowatch_orchestration.graph import partitions
-from arbowatch_orchestration.publishing import folders, sending
 from arbowatch_reports import mail
+from arbowatch_reports.publishing import folders, sending
 
 WEEK_JOB = "week"
 _ON = dg.DefaultSensorStatus.RUNNING
@@ -175,9 +175,9 @@ def _arrival(setup: Setup) -> tuple[str, int] | None:
 
 def _week_of_inbox(setup: Setup, size: int) -> date:
     try:
-        return intake.newest_week(
-            setup, Gatherer(setup).counts() if size < _READABLE_BYTES else None
+        return ingest.newest_week(
+            setup, InputLoader(setup).counts() if size < _READABLE_BYTES else None
         )
     except Exception:
         # The run meets the same fault, and reports it where operators look.
-        return intake.newest_week(setup, None)
+        return ingest.newest_week(setup, None)

@@ -6,10 +6,10 @@ from typing import Any
 import polars as pl
 from markupsafe import Markup
 
-from arbowatch_reports import pages
 from arbowatch_reports.atlas import analysis, payload, words
 from arbowatch_reports.atlas.contents import Atlas
-from arbowatch_reports.i18n import UNKNOWN, Translator, translator
+from arbowatch_reports.common import pages
+from arbowatch_reports.common.i18n import UNKNOWN, Translator, translator
 
 _SCRIPTS = ("common.js", "map.js", "area.js", "analyses.js", "download.js", "main.js")
 _BY_SEASON = ("peak_week", "r0", "duration")

@@ -10,9 +10,9 @@ import polars as pl
 import polars.selectors as cs
 
 from arbowatch.quantiles import position
-from arbowatch_reports import maps
 from arbowatch_reports.atlas.contents import Atlas
 from arbowatch_reports.atlas.episcanner import to_api
+from arbowatch_reports.common import maps
 
 _TOP_FEATURES = 10
 _MORE = ("peak_week_low", "peak_week_high", "total_cases_low", "total_cases_high", "weeks_missing")

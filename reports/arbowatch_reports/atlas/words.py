@@ -1,6 +1,6 @@
 """The words that the page's scripts write. A ``{placeholder}`` left in one is filled there."""
 
-from arbowatch_reports.i18n import Translator
+from arbowatch_reports.common.i18n import Translator
 
 
 def measures(t: Translator) -> dict[str, str]:

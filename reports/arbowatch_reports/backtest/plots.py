@@ -8,8 +8,8 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from arbowatch.evaluation.backtest import Backtest
-from arbowatch_reports import palette
-from arbowatch_reports.charts import chart, svg_uri
+from arbowatch_reports.common import palette
+from arbowatch_reports.common.charts import chart, svg_uri
 
 _HALF = (4.9, 3.1)
 _WIDE = (10.0, 2.7)

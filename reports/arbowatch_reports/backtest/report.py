@@ -6,13 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from arbowatch.evaluation import scores, warning_scores
 from arbowatch.evaluation.backtest import Backtest
 from arbowatch.files import write_atomic
-from arbowatch_reports import pages
+from arbowatch.scoring import scores, warning_scores
 from arbowatch_reports.backtest.plots import Plots
+from arbowatch_reports.common import pages
+from arbowatch_reports.common.i18n import plain, translator
 from arbowatch_reports.exports import safe_csv
-from arbowatch_reports.i18n import plain, translator
 
 _CURVES = 4
 _AREAS = 200

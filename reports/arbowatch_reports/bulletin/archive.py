@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from arbowatch.settings import BulletinSettings
-from arbowatch_reports.bulletin.publishing import page, relative_link
-from arbowatch_reports.i18n import plain, translator
+from arbowatch_reports.bulletin.rendering import page, relative_link
+from arbowatch_reports.common.i18n import plain, translator
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,11 +9,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from arbowatch_reports import charts, palette
 from arbowatch_reports.bulletin.situation import RANKS, Situation
 from arbowatch_reports.bulletin.summary import Summary
-from arbowatch_reports.i18n import Translator
-from arbowatch_reports.maps import Outline
+from arbowatch_reports.common import charts, palette
+from arbowatch_reports.common.i18n import Translator
+from arbowatch_reports.common.maps import Outline
 
 PIN_RADIUS = 12
 _FILLS = {level: palette.LEVEL_FILL[level] for level, rank in RANKS.items() if rank >= 0}

@@ -11,9 +11,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from arbowatch.periods import Calendar
 from arbowatch.registry import ENSEMBLE
-from arbowatch_reports import charts, palette
 from arbowatch_reports.bulletin.situation import Situation
-from arbowatch_reports.i18n import Translator
+from arbowatch_reports.common import charts, palette
+from arbowatch_reports.common.i18n import Translator
 
 _BARS, _CHANNEL, _CHANNEL_EDGE = "#93b4cd", "#e4ead9", "#5f7a45"
 _BANDS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}

@@ -4,25 +4,17 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
-from arbowatch.week import Week
-from arbowatch_reports import charts, maps
-from arbowatch_reports.bulletin import (
-    area_map,
-    cards,
-    curves,
-    outlook,
-    record,
-    season,
-    tables,
-    words,
-)
-from arbowatch_reports.bulletin.incidence import incidence
-from arbowatch_reports.bulletin.publishing import Bulletin, publish, relative_link
-from arbowatch_reports.bulletin.quality import quality
+from arbowatch_reports.bulletin import area_map, curves, words
+from arbowatch_reports.bulletin.rendering import Bulletin, publish, relative_link
+from arbowatch_reports.bulletin.sections import cards, outlook, record, season, tables
+from arbowatch_reports.bulletin.sections.incidence import incidence
+from arbowatch_reports.bulletin.sections.quality import quality
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.bulletin.summary import summary_of
-from arbowatch_reports.i18n import Translator, translator
+from arbowatch_reports.common import charts, maps
+from arbowatch_reports.common.i18n import Translator, translator
 
 _log = logging.getLogger(__name__)
 

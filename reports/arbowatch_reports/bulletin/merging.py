@@ -6,10 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from arbowatch.registry import ENSEMBLE
+from arbowatch.results import Week
+from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import totals
-from arbowatch.surveillance.rules import AlertRules
-from arbowatch.week import Week
 
 
 def merged(weeks: Sequence[Week], title: str) -> Week:

@@ -5,17 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from arbowatch.errors import InputError
+from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
-from arbowatch.week import Week
-from arbowatch_reports import maps
-from arbowatch_reports.bulletin import area_map, curves, tables, words
-from arbowatch_reports.bulletin.caveats import age
+from arbowatch_reports.bulletin import area_map, curves, words
 from arbowatch_reports.bulletin.merging import merged
-from arbowatch_reports.bulletin.publishing import Bulletin, publish
-from arbowatch_reports.bulletin.quality import sources
+from arbowatch_reports.bulletin.rendering import Bulletin, publish
+from arbowatch_reports.bulletin.sections import tables
+from arbowatch_reports.bulletin.sections.caveats import age
+from arbowatch_reports.bulletin.sections.quality import sources
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.bulletin.summary import summary_of
-from arbowatch_reports.i18n import Translator, plain, translator
+from arbowatch_reports.common import maps
+from arbowatch_reports.common.i18n import Translator, plain, translator
 
 
 def render_national(weeks: Sequence[Week], language: str, look: BulletinSettings) -> Bulletin:

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from arbowatch.week import Week
-from arbowatch_reports.i18n import plain
+from arbowatch.results import Week
+from arbowatch_reports.common.i18n import plain
 
 RANKS = {"red": 3, "orange": 2, "yellow": 1, "green": 0, "no_data": -1}
 RANGE = (0.05, 0.5, 0.95)

@@ -6,14 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch.surveillance.reasons import REASONS
-from arbowatch.week import Week
-from arbowatch_reports.bulletin import headline
-from arbowatch_reports.bulletin.caveats import caveats
-from arbowatch_reports.bulletin.key_figures import KeyFigure, key_figures
+from arbowatch_reports.bulletin.sections import headline
+from arbowatch_reports.bulletin.sections.caveats import caveats
+from arbowatch_reports.bulletin.sections.key_figures import KeyFigure, key_figures
 from arbowatch_reports.bulletin.situation import RANKS, Situation
-from arbowatch_reports.i18n import Translator, capitalised, plain, translator
+from arbowatch_reports.common.i18n import Translator, capitalised, plain, translator
 
 PLACES = 6
 

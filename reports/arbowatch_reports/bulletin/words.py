@@ -3,7 +3,7 @@
 from datetime import date
 
 from arbowatch.periods import Calendar
-from arbowatch_reports.i18n import Translator, plain
+from arbowatch_reports.common.i18n import Translator, plain
 
 
 def cases_in(calendar: Calendar, day: date, t: Translator) -> str:

@@ -12,9 +12,9 @@ import shapely
 from arbowatch.files import slug
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import summarise
+from arbowatch_reports.common.i18n import Translator, capitalised, plain, translator
 from arbowatch_reports.exports.common import Files, Job
 from arbowatch_reports.exports.shapes import shapes
-from arbowatch_reports.i18n import Translator, capitalised, plain, translator
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 

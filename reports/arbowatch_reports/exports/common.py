@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from arbowatch import tables
-from arbowatch.delivery import ExportSettings
-from arbowatch.week import Week
+from arbowatch.results import Week
+from arbowatch.settings.exports import ExportSettings
 
 if TYPE_CHECKING:
     from arbowatch.settings import BulletinSettings

@@ -7,7 +7,7 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from arbowatch import tables
-from arbowatch_reports import palette
+from arbowatch_reports.common import palette
 from arbowatch_reports.exports.common import SIMULATED, Files, Job, Unsuited, by_level, flat
 from arbowatch_reports.exports.text_tables import output
 

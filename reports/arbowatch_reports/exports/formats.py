@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arbowatch.delivery import ExportSettings
 from arbowatch.files import write_atomic
-from arbowatch.week import Week
+from arbowatch.results import Week
+from arbowatch.settings.exports import ExportSettings
 from arbowatch_reports.exports.common import Job, Unsuited
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from datetime import timedelta
 import polars as pl
 
 from arbowatch.files import slug
-from arbowatch.week import Week
+from arbowatch.results import Week
 from arbowatch_reports.exports.common import Files, Job, Unsuited, as_json, by_level
 from arbowatch_reports.exports.text_tables import safe_csv
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import shapely
 
-from arbowatch.week import Week
+from arbowatch.results import Week
 from arbowatch_reports.exports.common import Files, Job, as_json, flat
 
 

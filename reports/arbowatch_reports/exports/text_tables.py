@@ -7,7 +7,7 @@ import polars as pl
 
 from arbowatch import tables
 from arbowatch.files import write_atomic
-from arbowatch.week import Week
+from arbowatch.results import Week
 from arbowatch_reports.exports.common import flat
 
 # A spreadsheet set to Portuguese or Spanish splits at semicolons whatever the quotes, so a cell

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arbowatch.delivery import MailSettings, Recipient, address
 from arbowatch.files import slug, write_atomic
+from arbowatch.settings.mail import MailSettings, Recipient, address
 from arbowatch_reports.mail import envelope
 from arbowatch_reports.mail.outbox import Outbox, Record, digest
 from arbowatch_reports.mail.report import Delivery, Report
@@ -20,8 +20,8 @@ from arbowatch_reports.mail.server import Server
 from arbowatch_reports.mail.session import Session
 
 if TYPE_CHECKING:
+    from arbowatch.results import Week
     from arbowatch.settings import BulletinSettings
-    from arbowatch.week import Week
     from arbowatch_reports.bulletin import Bulletin
     from arbowatch_reports.mail.letter import Letters
 

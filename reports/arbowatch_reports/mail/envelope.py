@@ -8,9 +8,9 @@ from email.message import EmailMessage
 from email.utils import format_datetime, formataddr, parseaddr
 from urllib.parse import quote
 
-from arbowatch.delivery import MailSettings
 from arbowatch.files import slug
-from arbowatch_reports.i18n import plain
+from arbowatch.settings.mail import MailSettings
+from arbowatch_reports.common.i18n import plain
 
 # Raw headers are left as they are: refolding would turn a long link into encoded words.
 POLICY = email.policy.SMTP.clone(cte_type="7bit", refold_source="none")

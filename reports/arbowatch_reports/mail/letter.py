@@ -9,14 +9,14 @@ from functools import cache
 import polars as pl
 from jinja2 import TemplateError
 
-from arbowatch.delivery import MailSettings, Recipient
 from arbowatch.errors import InputError
 from arbowatch.files import slug
+from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
-from arbowatch.week import Week
-from arbowatch_reports import pages
+from arbowatch.settings.mail import MailSettings, Recipient
 from arbowatch_reports.bulletin import Bulletin, Summary, curve_png, summarise
-from arbowatch_reports.i18n import plain, translator
+from arbowatch_reports.common import pages
+from arbowatch_reports.common.i18n import plain, translator
 from arbowatch_reports.mail import envelope
 
 _log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from arbowatch.delivery import MailSettings
 from arbowatch.errors import InputError, SourceError
+from arbowatch.settings.mail import MailSettings
 
 VARIABLE = "ARBOWATCH_SMTP_URL"
 

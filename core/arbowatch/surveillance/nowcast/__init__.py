@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from arbowatch import quantiles
+from arbowatch.settings.nowcast import NowcastSettings
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import correction
-from arbowatch.surveillance.nowcast import delays, incomplete, ladder, source, triangle
-from arbowatch.surveillance.nowcast.settings import NowcastSettings
+from arbowatch.surveillance.nowcast import chain_ladder, delays, incomplete, source, triangle
 from arbowatch.tables import SOURCE_COLUMNS
 
 __all__ = ["NowcastSettings", "nowcast"]
@@ -39,7 +39,7 @@ def nowcast(data: Snapshot, settings: NowcastSettings = _DEFAULTS) -> pl.DataFra
     if settings.method == "auto":
         history = triangle.build(data, counts, max(calendar.periods_in(30), 18), max_delay)
     if history and history.downloads >= (settings.min_downloads if source_is_live else 2):
-        learnt = ladder.learn(history)
+        learnt = chain_ladder.learn(history)
         # Replays of a finished file show no delays, and say nothing of a fresh download.
         if learnt and not (source_is_live and abs(1 - learnt.pooled[0]) < 0.02):
             values = delays.from_delays(counts, learnt, history.staleness, calendar)

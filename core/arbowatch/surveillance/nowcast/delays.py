@@ -3,7 +3,7 @@
 import numpy as np
 
 from arbowatch.periods import Calendar
-from arbowatch.surveillance.nowcast.ladder import Ladder
+from arbowatch.surveillance.nowcast.chain_ladder import Ladder
 from arbowatch.surveillance.nowcast.smoothing import smooth, volatility
 
 # A period whose count is this close to final needs no correction.

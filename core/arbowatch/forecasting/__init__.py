@@ -1,0 +1,1 @@
+"""Runs the models, and combines them into the ensemble."""

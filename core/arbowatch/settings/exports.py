@@ -1,0 +1,62 @@
+"""``[exports]``: the files that are written for other systems."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from arbowatch.settings.base import StrictModel
+
+Format = Literal["excel", "geojson", "hubverse", "mosqlimate", "dhis2", "cap"]
+Dhis2Value = Literal[
+    "level", "estimate", "p_exceed", "warning", "forecast", "forecast_low", "forecast_high"
+]
+
+
+class MosqlimateSettings(StrictModel):
+    """``[exports.mosqlimate]``: the model as it is registered there."""
+
+    repository: str = Field(pattern=r"^[\w.-]+/[\w.-]+$")
+    commit: str = Field(pattern=r"^[0-9a-fA-F]{40}$")
+    case_definition: Literal["reported", "probable"] = "reported"
+    published: bool = False
+
+
+class Dhis2Settings(StrictModel):
+    """``[exports.dhis2]``.
+
+    Attributes:
+        data_elements: The UID of each value to export; by default all go, named by code.
+        org_unit_column: The areas table's column of UIDs; by default area ids are taken as codes.
+    """
+
+    data_elements: dict[
+        Dhis2Value, Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]{10}$")]
+    ] = {}
+    org_unit_column: str | None = None
+    category_option_combo: str | None = None
+
+
+class CapSettings(StrictModel):
+    """``[exports.cap]``. With a `restriction`, the alerts' scope is Restricted, not Public."""
+
+    sender: str = Field(default="arbowatch@localhost", pattern=r"^[^\s,<&]+$")
+    sender_name: str = "Arbowatch"
+    web: str | None = Field(default=None, pattern=r"^https?://\S+$")
+    restriction: str | None = None
+
+
+class ExportSettings(StrictModel):
+    """``[exports]``.
+
+    Attributes:
+        formats: By default all that suit the country.
+        model: Whose forecasts go to Excel, the hubverse, Mosqlimate and DHIS2.
+        team: The hubverse's team abbreviation.
+    """
+
+    formats: tuple[Format, ...] | None = None
+    model: str = "ensemble"
+    team: str = Field(default="arbowatch", pattern=r"^[A-Za-z0-9_+]{1,16}$")
+    mosqlimate: MosqlimateSettings | None = None
+    dhis2: Dhis2Settings = Dhis2Settings()
+    cap: CapSettings = CapSettings()

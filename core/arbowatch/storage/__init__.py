@@ -1,0 +1,1 @@
+"""The data folder: checked bundles of tables, a week's steps, and fitted models."""

@@ -1,0 +1,144 @@
+"""Keeps fitted models, and decides when one is due to be fitted again."""
+
+import hashlib
+import logging
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from arbowatch.errors import StoreError
+from arbowatch.model import Model, RefitFrequency, State, Task
+from arbowatch.periods import Calendar
+from arbowatch.snapshot import Snapshot
+from arbowatch.storage.store import BundleDir
+
+log = logging.getLogger(__name__)
+
+_SETTLED_WEEKS = 26
+_REVISION_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class _Fit:
+    as_of: date
+    about: dict[str, Any]
+    state: State
+
+
+class FitCache:
+    """Fitted states, in memory or, given a shelf, in the store.
+
+    A fit is used for the rest of its stretch of the calendar, and never for an earlier period.
+    It is made again if the options, the areas, the covariates or the settled counts change. A
+    state with ``"unfinished": True`` is handed back to `Model.fit` in the next period.
+    """
+
+    def __init__(self, bundle_dir: BundleDir | None = None) -> None:
+        self._bundle_dir = bundle_dir
+        self._memory: dict[str, _Fit] = {}
+
+    def state(self, model: Model, task: Task) -> State:
+        """The state to predict from."""
+        if members := model.members():
+            return {member.name: self.state(member, task) for member in members}
+        if model.refit is None:
+            return {}
+        data, name = task.data, _name(model)
+        fit = self._latest(name, data.as_of)
+        if fit is not None and not _still_applies(fit, model, task):
+            fit = None
+        if fit is not None and not _is_due(fit, model.refit, data):
+            return fit.state
+        about = {
+            "signature": _signature(model, task),
+            "counts": _digest(data),
+            "settled": _settled_total(data, data.as_of),
+        }
+        state = model.fit(task, fit.state if fit else None)
+        self._memory[name] = _Fit(data.as_of, about, state)
+        if self._bundle_dir is not None:
+            # Predict from what was stored, so that this run and the next agree to the last digit.
+            self._bundle_dir.sub(name).write(str(data.as_of), {**state, "_about": about})
+            self._memory[name] = self._read(self._bundle_dir, name, data.as_of)
+        return self._memory[name].state
+
+    def _latest(self, name: str, as_of: date) -> _Fit | None:
+        if self._bundle_dir is None:
+            fit = self._memory.get(name)
+            return fit if fit is not None and fit.as_of <= as_of else None
+        days = [day for day in self._bundle_dir.sub(name).names() if day <= str(as_of)]
+        try:
+            return (
+                self._read(self._bundle_dir, name, date.fromisoformat(days[-1])) if days else None
+            )
+        except StoreError as error:
+            log.warning("%s Fitting %s again.", error, name)
+            return None
+
+    @staticmethod
+    def _read(bundle_dir: BundleDir, name: str, as_of: date) -> _Fit:
+        state = bundle_dir.sub(name).read(str(as_of))
+        return _Fit(as_of, state.pop("_about"), state)
+
+
+def _name(model: Model) -> str:
+    """Fits with other options than the defaults are kept apart, so that they evict no other."""
+    options = model.options.model_dump_json(exclude_defaults=True)
+    suffix = hashlib.sha256(options.encode()).hexdigest()[:8]
+    return model.name if options == "{}" else f"{model.name}-{suffix}"
+
+
+def _still_applies(fit: _Fit, model: Model, task: Task) -> bool:
+    if fit.about["signature"] != _signature(model, task):
+        return False
+    if fit.as_of == task.data.as_of:
+        return bool(fit.about["counts"] == _digest(task.data))
+    then, now = fit.about["settled"], _settled_total(task.data, fit.as_of)
+    return bool(abs(now - then) <= _REVISION_TOLERANCE * then)
+
+
+def _is_due(fit: _Fit, rhythm: RefitFrequency, data: Snapshot) -> bool:
+    if fit.state.get("unfinished") is True and fit.as_of < data.as_of:
+        return True
+    return _stretch(rhythm, data.calendar, fit.as_of) != _stretch(rhythm, data.calendar, data.as_of)
+
+
+def _stretch(rhythm: RefitFrequency, calendar: Calendar, day: date) -> object:
+    return {
+        "period": day,
+        "month": (day.year, day.month),
+        "quarter": (day.year, (day.month - 1) // 3),
+        "year": calendar.year_and_number(day)[0],
+        "season": calendar.season_of(day),
+    }[rhythm]
+
+
+def _signature(model: Model, task: Task) -> str:
+    data = task.data
+    parts = (
+        model.version,
+        model.options.model_dump_json(),
+        task.horizon,
+        data.calendar,
+        data.area_ids,
+        sorted(data.covariates),
+        data.has("population"),
+        data.enso is None,
+        data.climate is None,
+    )
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _digest(data: Snapshot) -> str:
+    digest = hashlib.sha256()
+    for column in ("cases", "population", *data.covariates):
+        digest.update(np.nan_to_num(data.matrix(column), nan=-1).tobytes())
+    return digest.hexdigest()
+
+
+def _settled_total(data: Snapshot, as_of: date) -> float:
+    calendar = data.calendar
+    stop = calendar.between(data.periods[0], as_of) - calendar.periods_in(_SETTLED_WEEKS)
+    return float(np.nansum(data.matrix()[:, : max(stop, 0)]))

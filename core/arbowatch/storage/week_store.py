@@ -1,0 +1,183 @@
+"""How one week of one watch lies in the store: a bundle for each step."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+from arbowatch.country import Country
+from arbowatch.errors import StoreError
+from arbowatch.messages import Message
+from arbowatch.model import Prediction
+from arbowatch.registry import ENSEMBLE, installed
+from arbowatch.results import ModelRun, Week
+from arbowatch.snapshot import Snapshot
+from arbowatch.storage.fingerprints import fingerprint
+from arbowatch.storage.store import BundleDir, Store
+from arbowatch.tables import MODEL_OUTPUTS
+
+SNAPSHOT, WEATHER = "snapshot", "weather"
+_CONVENTIONS = (
+    "name",
+    "title",
+    "language",
+    "time_zone",
+    "week_start",
+    "season_start_week",
+    "peak_months",
+    "epidemic_year_incidence",
+    "simulated",
+)
+_EXTRA = "extra:"
+
+
+@dataclass(frozen=True)
+class WeekStore:
+    """The bundles of one week.
+
+    Each step's bundle carries the stamp of the snapshot that it was made from, and is refused
+    under another. So a run that died, or two runs on different data, cannot mix into one week.
+    """
+
+    store: Store
+    watch: str
+    label: str
+
+    @property
+    def bundle_dir(self) -> BundleDir:
+        """The week's folder."""
+        return self.store.weeks(self.watch).sub(self.label)
+
+    def earlier(self) -> Iterator["WeekStore"]:
+        """The watch's weeks before this one, newest first."""
+        labels = self.store.weeks(self.watch).subs()
+        return (replace(self, label=label) for label in reversed(labels) if label < self.label)
+
+    def about(self) -> dict[str, Any]:
+        """The snapshot's facts without its tables: `stamp`, `as_of`, `title` and so on."""
+        return self.bundle_dir.read(SNAPSHOT, only=())
+
+    def write(self, step: str, stamp: str, contents: Mapping[str, Any]) -> None:
+        """Keep what a step made from the snapshot with this `stamp`."""
+        self.bundle_dir.write(step, {**contents, "stamp": stamp})
+
+    def read(self, step: str, stamp: str, only: Collection[str] | None = None) -> dict[str, Any]:
+        """What a step made from the snapshot with this `stamp`."""
+        contents = self.bundle_dir.read(step, only)
+        if contents.pop("stamp") != stamp:
+            raise StoreError(
+                "this step was made from other inputs than the rest of the week",
+                file=self.bundle_dir.folder / step,
+                remedy="Run the whole week again.",
+            )
+        return contents
+
+    def write_snapshot(
+        self, data: Snapshot, *, title: str, extracted: datetime, **facts: Any
+    ) -> None:
+        """Keep the week's inputs. Unchanged ones keep their time of extraction."""
+        weather = {"climate": data.climate, "climate_forecast": data.climate_forecast}
+        contents = {
+            "country": {name: getattr(data.country, name) for name in _CONVENTIONS},
+            "disease": data.disease,
+            "step": data.calendar.step,
+            "as_of": data.as_of.isoformat(),
+            "notes": [note.to_json() for note in data.notes],
+            "credits": data.credits,
+            "listed": sorted(data.listed),
+            "cases": data.cases,
+            "areas": data.areas,
+            "vintages": data.vintages,
+            "enso": data.enso,
+        }
+        stamp = fingerprint({**contents, **weather})
+        facts |= {"title": title, "extracted": extracted.isoformat()}
+        try:
+            if (known := self.about())["stamp"] == stamp:
+                facts["extracted"] = known["extracted"]
+                facts["is_vintage"] = known.get("is_vintage") or facts.get("is_vintage")
+        except StoreError:
+            pass
+        # Daily weather is most of a week's bytes, and only the models read it.
+        self.write(WEATHER, stamp, weather)
+        self.write(SNAPSHOT, stamp, {**contents, **facts})
+
+    def snapshot(
+        self, stamp: str, country: Country | None = None, *, weather: bool = False
+    ) -> Snapshot:
+        """The week's inputs; their daily weather only on request."""
+        kept = self.read(SNAPSHOT, stamp)
+        conventions = kept["country"] | {"peak_months": tuple(kept["country"]["peak_months"])}
+        # A week must open after its country's plugin or profile has gone.
+        country = country or installed().countries.get(conventions["name"])
+        country = replace(country, **conventions) if country else Country(**conventions)
+        return Snapshot(
+            country=country,
+            disease=kept["disease"],
+            calendar=country.calendar(kept["step"]),
+            as_of=date.fromisoformat(kept["as_of"]),
+            notes=messages(kept["notes"]),
+            credits=tuple(kept["credits"]),
+            listed=frozenset(kept["listed"]),
+            **{name: kept[name] for name in ("cases", "areas", "vintages", "enso")},
+            **self.read(WEATHER, stamp) if weather else {},
+        )
+
+    def write_run(self, stamp: str, run: ModelRun, **facts: Any) -> None:
+        """Keep what came of one model."""
+        prediction = run.prediction
+        contents = {
+            "status": run.status,
+            "reason": run.reason and run.reason.to_json(),
+            "notes": [note.to_json() for note in prediction.notes],
+            **{name: getattr(prediction, name) for name in MODEL_OUTPUTS},
+            **{_EXTRA + name: table for name, table in prediction.extras.items()},
+        }
+        self.write(f"model-{run.model}", stamp, contents | facts)
+
+    def run(self, stamp: str, model: str, only: Collection[str] | None = None) -> ModelRun:
+        """The inverse of `write_run`."""
+        kept = self.read(f"model-{model}", stamp, only)
+        return ModelRun(
+            model=model,
+            status=kept["status"],
+            reason=kept["reason"] and Message.from_json(kept["reason"]),
+            prediction=Prediction(
+                **{name: kept.get(name) for name in MODEL_OUTPUTS},
+                extras={k.removeprefix(_EXTRA): v for k, v in kept.items() if k.startswith(_EXTRA)},
+                notes=messages(kept["notes"]),
+            ),
+        )
+
+    def week(self) -> Week:
+        """The finished week."""
+        about = self.about()
+        stamp = about["stamp"]
+        alerts = self.read("alerts", stamp)
+        scores = self.read("track_record", stamp)
+        notes = messages([*about.get("findings", ()), *scores.pop("notes")])
+        return Week(
+            watch=self.watch,
+            title=about["title"],
+            label=self.label,
+            extracted=datetime.fromisoformat(about["extracted"]),
+            data=self.snapshot(stamp),
+            nowcast=self.read("nowcast", stamp)["nowcast"],
+            status=self.read("transmission", stamp)["status"],
+            thresholds=self.read("thresholds", stamp)["thresholds"],
+            runs={name: self.run(stamp, name) for name in (*alerts.pop("models"), ENSEMBLE)},
+            track_record=scores,
+            notes=notes,
+            fallback=about.get("fallback", False),
+            **alerts,
+        )
+
+
+def load_week(store: Store, watch: str, label: str) -> Week:
+    """A stored week, such as ``load_week(Store("arbowatch-data"), "rj-dengue", "2024-W06")``."""
+    return WeekStore(store, watch, label).week()
+
+
+def messages(stored: Collection[dict[str, Any]]) -> tuple[Message, ...]:
+    """Stored messages, as messages."""
+    return tuple(map(Message.from_json, stored))

@@ -1,1 +1,0 @@
-"""The season forecast: weekly quantiles a year and more ahead, the total and the peak."""

@@ -1,0 +1,170 @@
+"""The season's total and peak as tables, and the record of such forecasts in earlier years."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from arbowatch import Skip, Snapshot
+from arbowatch.arrays import forward_fill, known_mean, nan_quantiles, spread_rows
+from arbowatch.quantiles import LEVELS
+from arbowatch.scoring.scores import skill_table, wis
+from arbowatch.tables import QUANTILE_LEVELS
+from arbowatch_season import paths
+from arbowatch_season.course import Course, forecast
+from arbowatch_season.history import History
+from arbowatch_season.options import SeasonOptions
+
+ALL_AREAS = "all"
+# This many weeks after its usual peak, a season gives way to the next in the summary.
+_WEEKS_PAST_PEAK = 8
+_HINDCAST_AREAS, _HINDCAST_DRAWS, _YEARS_BEFORE_HINDCASTS = 100, 200, 4
+_INTERVAL = (0.05, 0.5, 0.95)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A season whose periods have the indices `start` to `stop` − 1; 0 is the first forecast."""
+
+    season: int
+    periods: list[date]
+    start: int
+
+    @property
+    def stop(self) -> int:
+        """The horizon of the season's last period."""
+        return self.start + len(self.periods)
+
+    @property
+    def ahead(self) -> slice:
+        """The part that is still to come."""
+        return slice(max(self.start, 0), self.stop)
+
+
+def spans_of(data: Snapshot, history: History, horizon: int) -> tuple[list[Span], int]:
+    """The seasons to describe, and the index of the one that planners are waiting for.
+
+    They run from the unfinished season to that one, or to the last that `horizon` half covers.
+    """
+    calendar = data.calendar
+
+    def span(season: int) -> Span:
+        periods = calendar.range(calendar.season_start(season), calendar.season_end(season))
+        return Span(season, periods, calendar.between(data.as_of, periods[0]) - 1)
+
+    spans = [span(calendar.season_of(calendar.shift(data.as_of, 1)))]
+    # Roots keep one epidemic from deciding.
+    usual = known_mean(np.sqrt(known_mean(history.counts, axis=0)), axis=0)
+    peak = spans[0].start + (int(np.nanargmax(usual)) - spans[0].start) % history.per_year
+    awaited = int(peak + calendar.periods_in(_WEEKS_PAST_PEAK) < 0)
+    while len(spans) <= awaited or spans[-1].stop + history.per_year // 2 <= horizon:
+        spans.append(span(spans[-1].season + 1))
+    return spans, awaited
+
+
+def describe(
+    areas: list[str],
+    history: History,
+    course: Course,
+    spans: list[Span],
+    awaited: int,
+    options: SeasonOptions,
+) -> dict[str, pl.DataFrame]:
+    """The extra tables. `areas` names the rows of `history` and `course`."""
+    seasons = [(_so_far(history, span), span.ahead) for span in spans]
+    summaries = paths.summarise(course.until(spans[-1].stop), seasons, options.draws, options.seed)
+    names = pl.DataFrame({"area": areas})
+    totals, peaks = [], []
+    for span, summary in zip(spans, summaries, strict=True):
+        keys = names.with_columns(season=pl.lit(span.season, pl.Int64))
+        levels = _cross(keys, "quantile", list(QUANTILE_LEVELS))
+        totals.append(levels.with_columns(value=summary.totals[:-1].ravel().round(1)))
+        periods = _cross(keys, "period_start", span.periods)
+        peaks.append(periods.with_columns(probability=summary.peaks[:-1].ravel()))
+    return {
+        "season_totals": pl.concat(totals).sort("area", maintain_order=True),
+        "season_peaks": pl.concat(peaks).sort("area", maintain_order=True),
+        "season_forecast": _digest(areas, history, spans[awaited], summaries[awaited]),
+        **_skill(history, spans[awaited], options),
+    }
+
+
+def _cross(keys: pl.DataFrame, name: str, values: list[float] | list[date]) -> pl.DataFrame:
+    return keys.join(pl.DataFrame({name: values}), how="cross", maintain_order="left_right")
+
+
+def _so_far(history: History, span: Span) -> np.ndarray:
+    """The season's counts to date. A short gap repeats the last count; a long one is usual."""
+    counts = forward_fill(history.counts[:, 0], limit=2)
+    usual = np.nan_to_num(np.expm1(known_mean(np.log1p(history.counts), axis=1)))
+    return np.where(np.isnan(counts), usual, counts)[:, history.per_year + min(span.start, 0) :]
+
+
+def _digest(areas: list[str], history: History, span: Span, summary: paths.Summary) -> pl.DataFrame:
+    """One row an area, and one for all: medians and 90% intervals, beside the usual total."""
+    low, median, high = summary.totals[:, np.searchsorted(LEVELS, _INTERVAL)].round().T
+    reached = summary.peaks.cumsum(axis=1)
+    dates = {
+        name: pl.Series(span.periods).gather((reached >= level * reached[:, -1:]).argmax(axis=1))
+        for name, level in zip(("peak_low", "peak", "peak_high"), _INTERVAL, strict=True)
+    }
+    earlier = _earlier_totals(history, slice(span.start, span.stop))
+    typical = np.nan_to_num(nan_quantiles(earlier, [0.5]))
+    together = np.where(np.isnan(earlier), typical, earlier).sum(axis=0)
+    earlier = np.vstack([earlier, np.where(np.isnan(earlier).mean(axis=0) < 0.5, together, np.nan)])
+    table = pl.DataFrame(
+        {
+            "area": [*areas, ALL_AREAS],
+            "season": pl.Series([span.season] * len(low)),
+            "season_start": span.periods[0],
+            "low": low,
+            "median": median,
+            "high": high,
+            "usual": pl.Series(nan_quantiles(earlier, [0.5])[:, 0].round(), nan_to_null=True),
+            **dates,
+        }
+    )
+    # An area that never had a case, or will probably have none, has no peak to speak of.
+    ever = np.append(np.nansum(history.counts, axis=(1, 2)) > 0, True)
+    peaked = pl.Series(ever & (reached[:, -1] >= 0.5))
+    return table.with_columns(pl.when(peaked).then(pl.col(list(dates))))
+
+
+def _earlier_totals(history: History, part: slice) -> np.ndarray:
+    """Areas × earlier years, the newest first: the cases in the same part of each year."""
+    years, per_year = history.counts.shape[1:]
+    series = history.counts[:, ::-1].reshape(len(history.counts), -1)
+    starts = (years - np.arange(1, years + 1)[:, None]) * per_year
+    columns = starts + np.arange(part.start, part.stop)
+    inside = (columns >= 0) & (columns < series.shape[1])
+    counts = np.where(inside, series[:, np.where(inside, columns, 0)], np.nan)
+    whole = np.isfinite(counts).mean(axis=2) >= 0.9
+    return np.where(whole, known_mean(counts, axis=2) * counts.shape[2], np.nan)
+
+
+def _skill(history: History, span: Span, options: SeasonOptions) -> dict[str, pl.DataFrame]:
+    """Forecasts of the cases still to come in the season, made at this date in earlier years.
+
+    The score is the WIS of log(1 + total). The reference is the totals of the years before each.
+    """
+    history = history.take(spread_rows(len(history.counts), _HINDCAST_AREAS))
+    outcomes, scores = np.log1p(_earlier_totals(history, span.ahead)), []
+    ended = np.flatnonzero(np.isfinite(outcomes).any(axis=0)) + 1
+    for back in ended[ended < history.counts.shape[1] - _YEARS_BEFORE_HINDCASTS][
+        : options.hindcasts
+    ]:
+        then = history.earlier(back)
+        try:
+            course = forecast(then, span.stop)
+        except Skip:
+            break
+        usual = nan_quantiles(np.log1p(_earlier_totals(then, span.ahead)), LEVELS)
+        rows = np.flatnonzero(course.known & np.isfinite(usual[:, 0] + outcomes[:, back - 1]))
+        season = np.empty((len(rows), 0)), span.ahead
+        (summary,) = paths.summarise(course.take(rows), [season], _HINDCAST_DRAWS, options.seed)
+        rivals = np.stack([np.log1p(summary.totals[:-1]), usual[rows]])
+        scores.append(wis(outcomes[rows, back - 1], rivals).T)
+    if not sum(part[:, 1].sum() for part in scores):
+        return {}
+    return {"season_skill": skill_table("wis_of_log_total", np.concatenate(scores))}

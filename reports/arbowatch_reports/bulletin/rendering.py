@@ -1,0 +1,105 @@
+"""Templates to finished pages, with the operator's name, logo and overrides."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import TemplateSyntaxError
+
+from arbowatch.errors import InputError
+from arbowatch.settings import BulletinSettings
+from arbowatch_reports.common import pages, pdf
+from arbowatch_reports.common.i18n import Translator, plain
+
+_log = logging.getLogger(__name__)
+_FONTS = "/*fonts*/"
+_LOGO_BYTES = 1_000_000
+# For a page one that would otherwise run over.
+_TIGHTER = """
+h1 { font-size: 1.8rem; margin-top: .7rem; }
+.lead { font-size: 1.02rem; }
+.summary .map { height: 17rem; }
+.summary .picture { width: 46%; }
+.summary table, .summary .changes p, .more, .action, .summary .caveat { font-size: .87rem; }
+.places td.reason { font-size: .82rem; }
+"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bulletin:
+    """A finished edition. `pdf_problem` says why `pdf` is None; `map_png` is None without a map."""
+
+    html: str
+    pdf: bytes | None
+    pdf_problem: str | None
+    headline: str
+    map_png: bytes | None
+
+
+def page(template: str, t: Translator, look: BulletinSettings, /, **context: Any) -> str:
+    """Fill one of the bulletin's templates; `printed` says whether it is meant for the PDF."""
+    if look.templates is not None and not look.templates.is_dir():
+        raise InputError(
+            "the folder of templates does not exist",
+            file=look.templates,
+            remedy="Correct `templates` under [bulletin].",
+        )
+    jinja = pages.environment(__package__, t, look.templates)
+    shared = {"name": plain(look.name), "contact": look.contact, "logo": _logo(look.logo)}
+    try:
+        html = jinja.get_template(template).render({"printed": False} | shared | context)
+    except Exception as error:
+        if look.templates is None:
+            raise
+        located = isinstance(error, TemplateSyntaxError)
+        raise InputError(
+            f"a template does not work: {error}",
+            file=getattr(error, "filename", None) or look.templates,
+            place=f"line {getattr(error, 'lineno', '')}" if located else None,
+            remedy="Correct it, or remove it to use the built-in one.",
+        ) from error
+    return html.replace(_FONTS, pages.font_faces(html), 1)
+
+
+def publish(
+    template: str, t: Translator, look: BulletinSettings, png: bytes | None, /, **context: Any
+) -> Bulletin:
+    """The HTML and the PDF of one template. Trouble with the PDF never holds back the HTML."""
+    html, printed, problem = page(template, t, look, **context), None, pdf.pdf_problem()
+    if problem is None:
+        source = page(template, t, look, **context, printed=True)
+        try:
+            printed = pdf.to_pdf(source, _TIGHTER)
+        except Exception as error:
+            _log.exception("The PDF could not be made")
+            problem = f"The PDF could not be made ({type(error).__name__}: {error})."
+    headline = context["summary"].headline
+    return Bulletin(html=html, pdf=printed, pdf_problem=problem, headline=headline, map_png=png)
+
+
+def relative_link(path: str) -> str:
+    """A path as an address that can name no other site and no script."""
+    return quote(path.lstrip("/"))
+
+
+def _logo(file: Path | None) -> str | None:
+    if file is None:
+        return None
+    remedy = "Set `logo` under [bulletin] to a PNG, JPEG or SVG file of at most 1 MB."
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(_LOGO_BYTES + 1)
+    except OSError as error:
+        cause = f"the logo cannot be read ({error.strerror})"
+        raise InputError(cause, file=file, remedy=remedy) from None
+    if len(content) > _LOGO_BYTES:
+        raise InputError("the logo is too large", file=file, remedy=remedy)
+    if content.startswith(b"\x89PNG"):
+        return pages.data_uri(content, "image/png")
+    if content.startswith(b"\xff\xd8"):
+        return pages.data_uri(content, "image/jpeg")
+    if b"<svg" in content:
+        return pages.data_uri(content, "image/svg+xml")
+    raise InputError("the logo is not a picture of a known kind", file=file, remedy=remedy)

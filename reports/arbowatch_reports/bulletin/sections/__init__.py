@@ -1,0 +1,1 @@
+"""The bulletin's sections, each as plain translated data for its template."""

@@ -1,0 +1,102 @@
+"""A card for each priority area: its curve, its figures and what drives its forecast."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from arbowatch_reports.bulletin import curves
+from arbowatch_reports.bulletin.situation import RANGE, Situation
+from arbowatch_reports.bulletin.summary import PLACES, Place, place
+from arbowatch_reports.bulletin.words import factor, forecast_for
+from arbowatch_reports.common import charts
+from arbowatch_reports.common.i18n import Translator
+
+CARDS = 10
+# On the scale of log(1 + cases): a push of about 5%.
+_NOTICEABLE = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Card:
+    """`facts` are label and value; `chart` is the source of an image."""
+
+    place: Place
+    region: str | None
+    facts: list[tuple[str, str]]
+    drivers: list[str]
+    chart: str
+
+
+def priority(now: Situation) -> pl.DataFrame:
+    """The places of page one, then the largest of the others that need attention."""
+    attention = now.having("attention")
+    others = attention.slice(PLACES).sort(
+        "population", "estimate", descending=True, nulls_last=True, maintain_order=True
+    )
+    return pl.concat([attention.head(PLACES), others]).head(CARDS)
+
+
+def cards(now: Situation, t: Translator) -> list[Card]:
+    """The cards, in the order of `priority`."""
+    drivers, made = now.week.table("drivers"), []
+    for row in priority(now).iter_rows(named=True):
+        curve = curves.area_curve(now, row["area"])
+        with charts.chart(3.4, 1.18, layout=None) as axes:
+            axes.set_position((0.115, 0.265, 0.875, 0.695))
+            axes.tick_params(labelsize=8)
+            curves.draw(axes, curve, t, ticks=8)
+            chart = charts.svg_uri(axes)
+        made.append(
+            Card(
+                place=place(row, t),
+                region=row["region"],
+                facts=_facts(now, row, curve, t),
+                drivers=[] if drivers is None else _drivers(now, drivers, row["area"], t),
+                chart=chart,
+            )
+        )
+    return made
+
+
+def _facts(
+    now: Situation, row: dict[str, Any], curve: curves.Curve, t: Translator
+) -> list[tuple[str, str]]:
+    facts = []
+    if row["rt"] is not None:
+        ends = f"{t.number(row['rt_low'], 1)}–{t.number(row['rt_high'], 1)}"
+        facts.append((t("Growth (Rt)"), f"{t.number(row['rt'], 1)} ({ends})"))
+    ahead = curve.rows.filter(period_start=now.ahead)
+    if ahead.height and ahead["q50"][0] is not None:
+        low, median, high = (t.about(ahead[f"q{round(100 * q):02}"][0]) for q in RANGE)
+        label = forecast_for(now.calendar, now.ahead, t)
+        facts.append((label, f"{median} ({low}–{high})"))
+    if row["p_exceed"] is not None:
+        facts.append((t("Chance above threshold"), t.chance(row["p_exceed"])))
+    return facts
+
+
+def _drivers(now: Situation, drivers: pl.DataFrame, area: str, t: Translator) -> list[str]:
+    """The models' mean contributions at the warning's horizon, the strongest in words."""
+    # An area's size explains why it has more cases than others, and nothing about this week.
+    rows = drivers.filter(
+        pl.col("area") == area, pl.col("horizon") <= now.horizon, pl.col("driver") != "area"
+    ).filter(pl.col("horizon") == pl.col("horizon").max())
+    pushes = (
+        rows.group_by("driver")
+        .agg((pl.col("contribution").sum() / rows["model"].n_unique()).round(6))
+        .filter(pl.col("contribution").abs() >= _NOTICEABLE)
+        .sort(-pl.col("contribution").abs(), "driver")
+        .head(3)
+        .rows()
+    )
+    sentences = []
+    if up := [factor(name, t) for name, push in pushes if push > 0]:
+        sentences.append(t("Raising the forecast: {factors}.", factors=t.names(up)))
+    if down := [factor(name, t) for name, push in pushes if push < 0]:
+        sentences.append(
+            t("Lowering it: {factors}.", factors=t.names(down))
+            if up
+            else t("Lowering the forecast: {factors}.", factors=t.names(down))
+        )
+    return sentences

@@ -1,0 +1,77 @@
+"""What must be said wherever page one's figures are shown."""
+
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from arbowatch.results import Week
+from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.common.i18n import Translator
+
+# A smaller share of areas without a threshold is left to the section on data quality.
+_MANY = 0.1
+
+
+def caveats(now: Situation, t: Translator) -> list[str]:
+    """Old data, silent areas, incomplete counts, and what could not be computed."""
+    found, reporting = age(now, t), now.having(pl.col("rank") >= 0)
+    if reporting.is_empty():
+        return found
+    if silent := now.alerts.height - reporting.height:
+        found.append(
+            t.plural(
+                "{n} area has no recent reports, so its situation is unknown.",
+                "{n} areas have no recent reports, so their situation is unknown.",
+                silent,
+            )
+        )
+    if now.uncorrected[:, -1].any() and now.partial[-1]:
+        found.append(
+            t("The latest counts are incomplete: a dip at the end of a curve is not a fall.")
+        )
+    if (unset := reporting["threshold"].null_count()) > _MANY * reporting.height:
+        found.append(
+            t.plural(
+                "{n} area has too little history for a threshold, and cannot be red.",
+                "{n} areas have too little history for a threshold, and cannot be red.",
+                unset,
+            )
+        )
+    if not reporting["p_exceed"].count():
+        found.append(t("No warnings could be computed, for lack of a forecast or a threshold."))
+    return found
+
+
+def age(now: Situation, t: Translator) -> list[str]:
+    """Whether an earlier download stood in for the source, and how far the counts lag."""
+    week, found = now.week, []
+    if week.fallback:
+        found.append(
+            t(
+                "The source could not be reached, so this bulletin uses the download of {day}.",
+                day=extraction_day(week),
+            )
+        )
+    weeks = now.calendar.with_step("week")
+    counted = np.flatnonzero(~np.isnan(week.data.matrix()).all(axis=0))
+    end = now.calendar.last_day(now.periods[counted[-1]])
+    behind = weeks.between(end, weeks.parse(week.label))
+    # Monthly counts are up to a month old in any ordinary week.
+    if behind > (0 if week.fallback or now.calendar.step == "week" else 5):
+        found.append(
+            t(
+                "The counts end on {day}, {span} before the week of this bulletin.",
+                day=end,
+                span=t.span(weeks, behind),
+            )
+        )
+    return found
+
+
+def extraction_day(week: Week) -> date:
+    """The day on which the counts were read, in the country's time zone."""
+    if week.extracted.tzinfo is None:
+        return week.extracted.date()
+    return week.extracted.astimezone(ZoneInfo(week.data.country.time_zone)).date()

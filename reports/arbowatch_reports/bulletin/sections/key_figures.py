@@ -1,0 +1,117 @@
+"""The few numbers at the top of page one, each beside last year's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from arbowatch_reports.bulletin import words
+from arbowatch_reports.bulletin.situation import Comparison, Situation
+from arbowatch_reports.common.i18n import UNKNOWN, Translator
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    """All text; `note` and `comparison` may be empty."""
+
+    label: str
+    value: str
+    note: str
+    comparison: str
+
+
+def key_figures(now: Situation, t: Translator) -> list[KeyFigure]:
+    """Cases now and this season, people on alert and the forecast, as far as they are known."""
+    figures = [_latest(now, t), _season(now, t), _on_alert(now, t), _forecast(now, t)]
+    return [figure for figure in figures if figure]
+
+
+def _latest(now: Situation, t: Translator) -> KeyFigure:
+    label = words.cases_in(now.calendar, now.as_of, t)
+    cases = now.against_last_year(now.as_of, now.year_before(now.as_of))
+    if cases.now is None:
+        return KeyFigure(label, UNKNOWN, t("No reports yet"), "")
+    reported = np.nansum(now.reported[:, -1])
+    estimated = round(cases.now) != reported
+    if cases.at_least:
+        note = t("Incomplete count")
+    elif estimated:
+        note = t("Estimated; {count} reported so far", count=reported)
+    else:
+        note = t("As reported")
+    return KeyFigure(label, _count(cases, estimated, t), note, _against(cases, t))
+
+
+def _season(now: Situation, t: Translator) -> KeyFigure | None:
+    season = now.calendar.season_of(now.as_of)
+    first = now.calendar.season_start(season)
+    cases = now.against_last_year(first, now.calendar.season_start(season - 1))
+    if cases.now is None:
+        return None
+    first = max(first, now.periods[0])
+    estimated = round(cases.now) != np.nansum(now.reported[:, now.periods.index(first) :])
+    day = t.date(first, "yMMMd")
+    note = t("Estimated, since {day}", day=day) if estimated else t("Since {day}", day=day)
+    return KeyFigure(t("Cases this season"), _count(cases, estimated, t), note, _against(cases, t))
+
+
+def _on_alert(now: Situation, t: Translator) -> KeyFigure | None:
+    if now.having(pl.col("rank") >= 0).is_empty():
+        return None
+    high = pl.col("level").is_in(["red", "orange"])
+    then = now.week.status.filter(
+        pl.col("period_start") == now.year_before(now.as_of), pl.col("level") != "no_data"
+    ).join(now.alerts.select("area", "population"), on="area", suffix="_now")
+    alerted, before = now.having(high), now.alerts.join(then.filter(high), on="area", how="semi")
+    if not now.alerts["population"].count() or alerted["population"].has_nulls():
+        label, value, earlier = t("Areas at orange or red"), alerted.height, before.height
+        note = t.plural("Of {n} area", "Of {n} areas", now.alerts.height)
+    else:
+        label = t("People at orange or red")
+        value, earlier = int(alerted["population"].sum()), int(before["population"].sum())
+        share, areas = _share(value / float(now.alerts["population"].sum()), t), alerted.height
+        note = t.plural(
+            "{share} of all, in {n} area", "{share} of all, in {n} areas", areas, share=share
+        )
+    note = note if alerted.height else ""
+    comparison = t("A year ago: {count}", count=t.people(earlier)) if then.height else ""
+    return KeyFigure(label, t.people(value), note, comparison)
+
+
+def _forecast(now: Situation, t: Translator) -> KeyFigure | None:
+    if (quantiles := now.total_range(now.ahead)) is None:
+        return None
+    low, median, high = quantiles
+    then = now.year_before(now.ahead)
+    before = now.reported_between(then, then, np.ones(len(now.reported), bool))
+    return KeyFigure(
+        words.forecast_for(now.calendar, now.ahead, t),
+        t.about(median),
+        t("90% range: {low} to {high}", low=t.about(low), high=t.about(high)),
+        "" if before is None else t("A year ago: {count}", count=before),
+    )
+
+
+def _share(share: float, t: Translator) -> str:
+    """Rounding must not turn some into none or most into all."""
+    return t.percent(share) if share in (0, 1) else t.chance(share)
+
+
+def _count(cases: Comparison, estimated: bool, t: Translator) -> str:
+    value = t.about(cases.now) if estimated else t.number(cases.now)
+    return f"≥\u00a0{value}" if cases.at_least else value
+
+
+def _against(cases: Comparison, t: Translator) -> str:
+    if cases.now is None or cases.before is None:
+        return ""
+    text = t("A year ago: {count}", count=cases.before)
+    # A ratio says little of a handful of cases, and a count that is still short shows no fall.
+    if cases.before < 10 or (cases.at_least and cases.now < cases.before):
+        return text
+    ratio = cases.now / cases.before
+    if ratio >= 2:
+        return f"▲\u00a0{t.number(ratio, int(ratio < 10))}× · {text}"
+    if abs(ratio - 1) < 0.01:
+        return text
+    return f"{'▲' if ratio > 1 else '▼'}\u00a0{t.percent(abs(ratio - 1))} · {text}"

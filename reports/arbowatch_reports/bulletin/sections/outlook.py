@@ -1,0 +1,161 @@
+"""The seasonal outlook: chances by area, climate effects, peak timing, and each model's record."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from arbowatch_reports.bulletin import words
+from arbowatch_reports.bulletin.area_map import AreaMap, shaded_map
+from arbowatch_reports.bulletin.sections import skill
+from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.common import palette
+from arbowatch_reports.common.i18n import Translator, capitalised, plain
+from arbowatch_reports.common.maps import Outline
+
+_LISTED = 8
+_STEPS = (0.2, 0.4, 0.6, 0.8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlook:
+    """One question about a season, as the model with the best record answers it.
+
+    `rows` are the likeliest areas; `records` has every model that answered, `model` first.
+    """
+
+    title: str
+    question: str
+    findings: list[str]
+    rows: list[dict[str, Any]]
+    map: AreaMap | None
+    effects: list[str]
+    model: str
+    records: list[skill.Skill]
+
+
+def key(t: Translator) -> list[tuple[str, str]]:
+    """The colour and the label of each class of the probability map."""
+    edges = (0, *_STEPS, 1)
+    labels = (f"{t.number(100 * edges[i])}–{t.percent(edges[i + 1])}" for i in range(5))
+    return list(zip(palette.SEQUENTIAL, labels, strict=True))
+
+
+def outlooks(now: Situation, outline: Outline | None, t: Translator) -> list[Outlook]:
+    """One outlook for each event and season that a model answered."""
+    if (table := now.week.table("outlooks")) is None:
+        return []
+    table = table.join(now.alerts.select("area", "name", "population"), on="area")
+    questions = (
+        table.select("season", "event").unique().sort("season", "event", descending=[False, True])
+    )
+    return [
+        _outlook(now, table.filter(season=season, event=event), outline, t)
+        for season, event in questions.rows()
+    ]
+
+
+def _outlook(
+    now: Situation, table: pl.DataFrame, outline: Outline | None, t: Translator
+) -> Outlook:
+    # Without a record to go by, the later name wins: `glmm`, the fuller model, over `glm`.
+    records = {model: skill.of(now, model, t) for model in set(table["model"])}
+    models = sorted(records, key=lambda model: (records[model].gain, model), reverse=True)
+    rows = table.filter(model=models[0]).sort(
+        pl.col("probability").round(2),
+        "population",
+        "area",
+        descending=[True, True, False],
+        nulls_last=True,
+    )
+    first = rows.row(0, named=True)
+    title, question = words.event(first["event"], t.season(now.calendar, first["season"]), t)
+    if first.get("peak_start") and first.get("peak_end"):
+        months = t.dates(first["peak_start"], first["peak_end"], "yMMM")
+        question += " " + t("Peak months: {months}.", months=months)
+    # A season that has passed its line is a fact, and no longer a chance.
+    settled = (pl.col("basis") == "observed").fill_null(False) if "basis" in rows else pl.lit(False)
+    passed, undecided = rows.filter(settled), rows.filter(~settled)
+    findings = _findings(undecided, t) if undecided.height else []
+    if passed.height:
+        names = t.names(passed["name"].to_list(), most=3)
+        findings.insert(0, t("Already past the line: {names}.", names=names))
+    if first["event"] == "epidemic_year" and first["threshold"] is not None:
+        question += " " + t("That line is {rate} per 100,000.", rate=first["threshold"])
+    texts = pl.Series([t.chance(chance) for chance in rows["probability"]])
+    shaded = rows.with_columns(
+        value="probability",
+        text=pl.when(settled).then(pl.lit(t("already past the line"))).otherwise(texts),
+    )
+    return Outlook(
+        title=title,
+        question=question,
+        findings=findings,
+        rows=undecided.head(_LISTED).to_dicts(),
+        map=shaded_map(outline, shaded, _STEPS, palette.SEQUENTIAL),
+        effects=_effects(now, models[0], t),
+        model=plain(models[0]),
+        records=[records[model] for model in models],
+    )
+
+
+def _findings(rows: pl.DataFrame, t: Translator) -> list[str]:
+    def count(column: str) -> int | None:
+        known = column in rows.columns and rows[column].count()
+        return int(rows[column].cast(pl.Boolean).sum()) if known else None
+
+    if (called := count("call")) is not None:
+        found = [
+            t(
+                "The model calls an epidemic in {count} of the {total} areas still under the line.",
+                count=called,
+                total=rows.height,
+            )
+        ]
+    else:
+        likely = int((rows["probability"] > 0.5).sum())
+        found = [
+            t("More likely than not in {count} of {total} areas.", count=likely, total=rows.height)
+        ]
+    if alerts := count("alert"):
+        found.append(
+            t.plural("{n} area has a seasonal alert.", "{n} areas have a seasonal alert.", alerts)
+        )
+    if overridden := count("overridden"):
+        found.append(
+            t.plural(
+                "In {n} area the cycle of past epidemics overruled the weather.",
+                "In {n} areas the cycle of past epidemics overruled the weather.",
+                overridden,
+            )
+        )
+    for column in ("climate_basis", "basis"):
+        if column in rows.columns:
+            counts = rows[column].drop_nulls().cast(pl.String).value_counts().sort(column).rows()
+            found += [
+                words.basis(code, None if areas == rows.height else areas, t)
+                for code, areas in counts
+            ]
+    return found
+
+
+def _effects(now: Situation, model: str, t: Translator) -> list[str]:
+    if (effects := now.week.table("effects")) is None:
+        return []
+    sentences = []
+    for row in effects.filter(model=model).drop_nulls(["rate_ratio", "low", "high"]).to_dicts():
+        cause = words.step_up(row["covariate"], row["per"], t)
+        first, last = sorted((row["lag_from"], row["lag_to"]))
+        when = t.plural("{n} month earlier", "{n} months earlier", last)
+        if first != last:
+            when = t("{first} to {last} months earlier", first=first, last=last)
+        low, high = sorted(abs(row[end] - 1) for end in ("low", "high"))
+        sizes = {"change": abs(row["rate_ratio"] - 1), "low": low, "high": high}
+        if row["low"] <= 1 <= row["high"]:
+            effect = t("no clear effect")
+        elif row["rate_ratio"] > 1:
+            effect = t("{change:.0%} more cases ({low:.0%} to {high:.0%})", **sizes)
+        else:
+            effect = t("{change:.0%} fewer cases ({low:.0%} to {high:.0%})", **sizes)
+        sentences.append(f"{capitalised(cause)}, {when}: {effect}.")
+    return sentences

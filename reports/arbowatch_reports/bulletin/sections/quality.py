@@ -1,0 +1,83 @@
+"""What a reader should know of the data and the models, and where the data came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from arbowatch.registry import ENSEMBLE
+from arbowatch.results import Week
+from arbowatch_reports.bulletin.sections.caveats import extraction_day
+from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.common.i18n import Translator, plain
+from arbowatch_reports.common.maps import Outline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quality:
+    """Sentences on the data, on the models and on the sources."""
+
+    data: list[str]
+    models: list[str]
+    sources: list[str]
+
+
+def quality(now: Situation, outline: Outline | None, t: Translator) -> Quality:
+    """See `Quality`."""
+    week = now.week
+    notes = [t.message(note) for note in (*week.notes, *week.data.notes)]
+    return Quality(
+        data=list(dict.fromkeys([*_late_reports(now, t), *_gaps(now, outline, t), *notes])),
+        models=_models(now, t),
+        sources=sources([week], t),
+    )
+
+
+def sources(weeks: Sequence[Week], t: Translator) -> list[str]:
+    """Where the data came from, and when the oldest of it was extracted."""
+    credits = {t(plain(credit)).rstrip("."): 0 for week in weeks for credit in week.data.credits}
+    day = min(map(extraction_day, weeks))
+    return [
+        t("Data: {credits}.", credits="; ".join(credits))
+        if credits
+        else t("Data: as supplied by the publisher of this bulletin."),
+        t("Extracted on {day}. Counts may still be revised.", day=day),
+    ]
+
+
+def _late_reports(now: Situation, t: Translator) -> list[str]:
+    sentences = {
+        "delays": t("The latest counts are corrected for late reports, going by past delays."),
+        "source": t("The latest counts are corrected with the source's own estimate."),
+        "incomplete": t("Where delays are unknown, the latest counts are marked as incomplete."),
+    }
+    used = set(now.week.nowcast["method"])
+    return [sentence for method, sentence in sentences.items() if method in used]
+
+
+def _gaps(now: Situation, outline: Outline | None, t: Translator) -> list[str]:
+    shaped = list(outline.shapes if outline else now.alerts["area"])
+    lacks = [
+        (t("No recent reports"), pl.col("level") == "no_data"),
+        (t("No epidemic threshold, so no red level or warning"), pl.col("threshold").is_null()),
+        (t("Not on the map"), ~pl.col("area").is_in(shaped)),
+    ]
+    found = [(label, now.having(condition)["name"].to_list()) for label, condition in lacks]
+    return [f"{label}: {t.names(names, most=8)}." for label, names in found if names]
+
+
+def _models(now: Situation, t: Translator) -> list[str]:
+    runs = sorted(now.week.runs.values(), key=lambda run: run.model)
+    ran = [plain(run.model) for run in runs if run.status == "ran" and run.model != ENSEMBLE]
+    sentences = [t("Models that ran: {models}.", models=t.names(ran, most=30))] if ran else []
+    said_by: dict[str, list[str]] = {}
+    for run in runs:
+        reason = t.message(run.reason) if run.reason else ""
+        if run.status == "skipped":
+            sentences.append(t("Model {model} was skipped.", model=run.model) + f" {reason}")
+        elif run.status == "failed":
+            sentences.append(t("Model {model} gave no result.", model=run.model) + f" {reason}")
+        for note in run.prediction.notes:
+            said_by.setdefault(t.message(note), []).append(plain(run.model))
+    sentences += [f"{', '.join(models)}: {note}" for note, models in said_by.items()]
+    return sentences or [t("No model ran.")]

@@ -1,0 +1,91 @@
+"""The rows of the tables: regions, epidemics under way and the annex."""
+
+from typing import Any
+
+import polars as pl
+
+from arbowatch_reports.bulletin.curves import ensemble
+from arbowatch_reports.bulletin.situation import RANKS, Situation
+from arbowatch_reports.common.i18n import Translator
+
+Row = dict[str, Any]
+
+
+def areas(now: Situation) -> pl.DataFrame:
+    """The alerts, highest level first, with `rate`, `forecast` and `short` (not all reported)."""
+    short = pl.Series(now.week.data.area_ids).filter(now.uncorrected[:, -1])
+    table = now.alerts.with_columns(
+        short=pl.col("area").is_in(short.implode()) & (pl.col("estimate") <= pl.col("cases")),
+        estimate=pl.when(pl.col("rank") >= 0).then(pl.coalesce("estimate", "cases")),
+        alphabetical=pl.col("name")
+        .str.normalize("NFD")
+        .str.replace_all(r"\p{M}", "")
+        .str.to_lowercase(),
+    ).with_columns(rate=1e5 * pl.col("estimate") / pl.col("population"))
+    if (forecasts := ensemble(now)) is None:
+        table = table.with_columns(forecast=pl.lit(None, pl.Float64))
+    else:
+        medians = forecasts.filter(horizon=now.horizon, quantile=0.5)
+        table = table.join(medians.select("area", forecast="value"), on="area", how="left")
+    return table.sort(
+        ["attention", "rank", "population", "estimate", "area"],
+        descending=[True, True, True, True, False],
+        nulls_last=True,
+    )
+
+
+def group_row(now: Situation, name: str) -> Row:
+    """Some areas summed up in one row."""
+    cases = now.against_last_year(now.as_of, now.year_before(now.as_of))
+    counted = now.having(pl.col("cases").is_not_null())["population"]
+    people = None if counted.has_nulls() else counted.sum()
+    levels = dict(now.alerts["level"].value_counts().rows())
+    return {
+        "name": name,
+        "areas": now.alerts.height,
+        "levels": {level: levels.get(level, 0) for level in RANKS},
+        "warned": now.alerts["warned"].sum(),
+        "cases": cases,
+        "rate": 1e5 * cases.now / float(people) if people and cases.now is not None else None,
+        "trend": now.trend.direction if now.trend.until == now.as_of else "unknown",
+    }
+
+
+def regions(now: Situation, t: Translator) -> list[Row]:
+    """One row a region, worst first; none if the areas are not grouped."""
+    if not 1 < now.alerts["region"].drop_nulls().n_unique() < now.alerts.height:
+        return []
+    groups = now.alerts.group_by("region").agg("area").rows()
+    return worst_first(
+        [group_row(now.within(ids), name or t("No region given")) for name, ids in groups]
+    )
+
+
+def worst_first(rows: list[Row]) -> list[Row]:
+    """By the share of areas at orange or red, then by incidence."""
+
+    def key(row: Row) -> tuple[float, float, str]:
+        alerted = row["levels"]["red"] + row["levels"]["orange"]
+        return -alerted / max(row["areas"], 1), -round(row["rate"] or 0, 6), row["name"]
+
+    return sorted(rows, key=key)
+
+
+def epidemics(now: Situation) -> pl.DataFrame | None:
+    """The scanner's epidemics of this season, those that go on first; None if it did not run."""
+    if (found := now.week.table("epidemics")) is None:
+        return None
+    optional: dict[str, type[pl.DataType]] = {"peak_low": pl.Date, "peak_high": pl.Date}
+    optional |= dict.fromkeys(("total_cases_low", "total_cases_high", "observed_cases"), pl.Float64)
+    return (
+        found.filter(season=now.calendar.season_of(now.as_of))
+        .with_columns(pl.lit(None, kind).alias(c) for c, kind in optional.items() if c not in found)
+        .with_columns(over=pl.col("complete") | (pl.col("end") <= now.as_of).fill_null(False))
+        .join(now.alerts.select("area", "name"), on="area")
+        .sort(
+            "over",
+            pl.coalesce("observed_cases", "total_cases"),
+            "area",
+            descending=[False, True, False],
+        )
+    )

@@ -1,0 +1,1 @@
+"""What every report shares: translation, colours, charts, maps, pages and PDF."""
