@@ -1,10 +1,12 @@
 """Loads the plugins, and finds countries, models and sources by name."""
 
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any, TypeVar
 
 import pluggy
@@ -29,6 +31,7 @@ class Registry:
     Attributes:
         origins: The plugin behind each entry, by kind and name.
         broken: Why each plugin that could not be loaded was skipped.
+        locales: The plugins' folders of translation catalogues.
     """
 
     countries: dict[str, Country] = field(default_factory=lambda: {GENERIC.name: GENERIC})
@@ -36,6 +39,7 @@ class Registry:
     sources: dict[str, CovariateSource] = field(default_factory=dict)
     origins: dict[tuple[str, str], str] = field(default_factory=dict)
     broken: dict[str, str] = field(default_factory=dict)
+    locales: list[Path] = field(default_factory=list)
 
     def add(self, name: str, plugin: object) -> None:
         """Take all that a plugin offers, or nothing of it if any part is at fault."""
@@ -58,6 +62,7 @@ class Registry:
         for kind, known, offer in offers:
             known[offer.name] = offer
             self.origins[kind, offer.name] = name
+        self.locales += filter(Path.is_dir, _locale_folders(plugin))
 
     def country(self, name: str) -> Country:
         """A country by name."""
@@ -100,6 +105,12 @@ def installed() -> Registry:
         except (Exception, SystemExit) as error:
             registry.broken[point.name] = f"{type(error).__name__}: {error}"
     return registry
+
+
+def _locale_folders(plugin: object) -> list[Path]:
+    """``locales`` in the package of the plugin's module; a lone module has no folder of its own."""
+    package = sys.modules.get(getattr(plugin, "__package__", None) or "", plugin)
+    return [Path(folder, "locales") for folder in getattr(package, "__path__", ())]
 
 
 def _check_offer(kind: str, offer: Any, known: Mapping[str, Any]) -> None:

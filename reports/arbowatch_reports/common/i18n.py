@@ -3,6 +3,7 @@
 import datetime as dt
 import gettext
 import io
+import logging
 import math
 import re
 from functools import cache
@@ -16,6 +17,9 @@ from babel.messages.pofile import read_po
 
 from arbowatch.messages import Message
 from arbowatch.periods import Calendar
+from arbowatch.registry import installed
+
+log = logging.getLogger(__name__)
 
 LOCALES = Path(__file__).parents[1] / "locales"
 UNKNOWN = "–"
@@ -38,8 +42,18 @@ def capitalised(text: str) -> str:
 
 
 def languages() -> list[str]:
-    """The languages that have a catalogue."""
-    return sorted({"en", *(file.stem for file in LOCALES.glob("*.po"))})
+    """The languages that the reports are translated into."""
+    paths = (file.relative_to(LOCALES) for file in LOCALES.rglob("*.po"))
+    return sorted({"en", *(path.parts[0].removesuffix(".po") for path in paths)})
+
+
+def catalogue_files(language: str) -> list[Path]:
+    """A language's catalogues: the project's, and then those of the installed plugins.
+
+    Where several translate one text the first counts, so a plugin cannot reword the reports.
+    """
+    whole = [folder / f"{language}.po" for folder in (LOCALES, *installed().locales)]
+    return [*sorted((LOCALES / language).glob("*.po")), *filter(Path.is_file, whole)]
 
 
 @cache
@@ -52,13 +66,24 @@ def translator(language: str) -> "Translator":
         locale = Locale.parse("en_GB" if language == "en" else language.replace("-", "_"))
     except (UnknownLocaleError, ValueError):
         locale = Locale.parse(base)
-    if base == "en":
-        return Translator(base, locale, gettext.NullTranslations())
-    compiled = io.BytesIO()
-    with (LOCALES / f"{base}.po").open("rb") as file:
-        write_mo(compiled, read_po(file))
-    compiled.seek(0)
-    return Translator(base, locale, gettext.GNUTranslations(compiled))
+    catalogues = gettext.NullTranslations()
+    for file in catalogue_files(base):
+        try:
+            catalogues.add_fallback(_compiled(file))
+        except Exception as error:
+            # Babel raises errors of many kinds, and English is better than no bulletin.
+            log.warning("%s cannot be read, so its texts stay in English: %s", file, error)
+    return Translator(base, locale, catalogues)
+
+
+def _compiled(file: Path) -> gettext.GNUTranslations:
+    catalogue = read_po(io.BytesIO(file.read_bytes()), abort_invalid=True)
+    # Babel would compile an untranslated plural as English, and hide a later catalogue's.
+    for message in list(catalogue):
+        if message.pluralizable and not all(message.string or ("",)):
+            del catalogue[message.id]
+    write_mo(compiled := io.BytesIO(), catalogue)
+    return gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
 
 
 class Translator:
