@@ -1,10 +1,10 @@
 """The code location that ``workspace.yaml`` names. With no watch configured, it has the demo's."""
 
 from arbowatch_orchestration import loading
-from arbowatch_orchestration.graph.building import build
+from arbowatch_orchestration.defs import build_definitions
 
 _settings = loading.load()
 if not _settings.watches:
     _settings = _settings.model_copy(update={"watches": (loading.demo_watch(),)})
 
-defs = build(_settings)
+defs = build_definitions(_settings)

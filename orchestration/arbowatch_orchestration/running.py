@@ -10,15 +10,14 @@ import dagster as dg
 
 from arbowatch.configuration import Setup
 from arbowatch.settings import Settings
-from arbowatch_orchestration.graph import partitions, triggers
-from arbowatch_orchestration.graph.building import build
-from arbowatch_orchestration.graph.desk import Caller
+from arbowatch_orchestration.defs import build_definitions, jobs, partitions
+from arbowatch_orchestration.defs.resources import CliContext
 from arbowatch_orchestration.home import dagster_home
-from arbowatch_reports.publishing.sending import Orders
+from arbowatch_reports.publishing.sending import SendOptions
 
 
 def materialise(
-    setup: Setup, week: date, caller: Caller, orders: Orders, *, recorded: bool = False
+    setup: Setup, week: date, cli: CliContext, options: SendOptions, *, recorded: bool = False
 ) -> None:
     """Run one watch's week, and raise the first error of any step.
 
@@ -35,16 +34,16 @@ def materialise(
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     with warnings.catch_warnings(), _instance(settings, recorded) as instance:
         warnings.simplefilter("ignore", dg.BetaWarning)
-        job = build(settings, caller, week).resolve_job_def(triggers.WEEK_JOB)
+        job = build_definitions(settings, cli, week).resolve_job_def(jobs.week.name)
         result = job.execute_in_process(
             partition_key=partitions.key_of(setup, week),
-            run_config=quiet | triggers.mail_config(**asdict(orders)),
+            run_config=quiet | jobs.mail_config(**asdict(options)),
             instance=instance,
             raise_on_error=False,
             tags={"dagster/max_retries": "0"},
         )
-    if caller.errors:
-        raise caller.errors[0]
+    if cli.errors:
+        raise cli.errors[0]
     if not result.success:
         raise RuntimeError([e.event_specific_data for e in result.all_events if e.is_failure])
 

@@ -41,7 +41,7 @@ def test_its_reader_is_not_mailed_again(site, tmp_path, monkeypatch):
     edition = editions.edition(setup, record)
     with MailServer(tmp_path) as server:
         monkeypatch.setenv("ARBOWATCH_SMTP_URL", server.url)
-        report = sending.send(setup, record, edition, sending.Orders(send="always"))
+        report = sending.send(setup, record, edition, sending.SendOptions(send="always"))
     assert (edition.revision, server.received) == (1, [])
     assert [delivery.status for delivery in report.deliveries] == ["already_sent"]
 

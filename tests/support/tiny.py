@@ -67,13 +67,13 @@ def run_steps(setup, label):
     return Steps(setup, record(setup, label)).all()
 
 
-def run_graph(setup, label, caller=None, **orders):
+def run_graph(setup, label, cli=None, **options):
     """The whole week through Dagster, in this process."""
-    from arbowatch_orchestration.graph.desk import Caller
+    from arbowatch_orchestration.defs.resources import CliContext
     from arbowatch_orchestration.running import materialise
-    from arbowatch_reports.publishing.sending import Orders
+    from arbowatch_reports.publishing.sending import SendOptions
 
-    materialise(setup, setup.weeks.parse(label), caller or Caller(), Orders(**orders))
+    materialise(setup, setup.weeks.parse(label), cli or CliContext(), SendOptions(**options))
     return setup.settings.out / setup.watch.id / label
 
 

@@ -69,12 +69,12 @@ def run(
     paths = {"out": out, "data_dir": data_dir}
     moved = {key: path.absolute() for key, path in paths.items() if path}
     send = "never" if email is False else "always" if email or email_to else "if_newest"
-    orders = {"send": send, "send_revision": send_revision, "approve": approve}
+    options = {"send": send, "send_revision": send_revision, "approve": approve}
     worst = 0
     for setup in setups:
         try:
             setup = replace(setup, settings=setup.settings.model_copy(update=moved))
-            worst = max(worst, _run(setup, week, data.day(), orders, not data.is_own_watch))
+            worst = max(worst, _run(setup, week, data.day(), options, not data.is_own_watch))
         except Exception as error:
             if len(setups) == 1:
                 raise
@@ -132,7 +132,7 @@ def _give_history(setup: "Setup", week: date) -> None:
 
 
 def _run(
-    setup: "Setup", label: str | None, day: date | None, orders: dict[str, Any], recorded: bool
+    setup: "Setup", label: str | None, day: date | None, options: dict[str, Any], recorded: bool
 ) -> int:
     """Run one watch's week and print the path of its bulletin; return the exit code."""
     from arbowatch.pipeline import ingest, naming
@@ -152,7 +152,7 @@ def _run(
     if setup.watch.id == UNNAMED:
         name = naming.id_of(setup, counts, store)
         setup = replace(setup, watch=setup.watch.model_copy(update={"id": name}))
-    return _materialise(setup, week, counts, strict, orders, recorded)
+    return _materialise(setup, week, counts, strict, options, recorded)
 
 
 def _materialise(
@@ -160,11 +160,11 @@ def _materialise(
     week: date,
     counts: "Counts | None",
     strict: bool,
-    orders: dict[str, Any],
+    options: dict[str, Any],
     recorded: bool,
 ) -> int:
     from arbowatch.registry import installed
-    from arbowatch_orchestration.graph.desk import Caller
+    from arbowatch_orchestration.defs.resources import CliContext
     from arbowatch_orchestration.running import materialise
     from arbowatch_reports.publishing import folders, sending
 
@@ -186,8 +186,8 @@ def _materialise(
                 )
             stages.append(name)
 
-        caller = Caller(counts, strict, progress, stage, terminal.say)
-        materialise(setup, week, caller, sending.Orders(**orders), recorded=recorded)
+        cli = CliContext(counts, strict, progress, stage, terminal.say)
+        materialise(setup, week, cli, sending.SendOptions(**options), recorded=recorded)
     terminal.say(f"{setup.watch.id} {label} done in {time.monotonic() - started:.1f} s.")
     print(folders.week_folder(setup, label) / "bulletin.html")
-    return int(caller.undelivered)
+    return int(cli.undelivered)

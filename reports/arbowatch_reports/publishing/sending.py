@@ -18,7 +18,7 @@ When = Literal["if_newest", "always", "never"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Orders:
+class SendOptions:
     """What the operator asked of the mail in one run."""
 
     send: When = "if_newest"
@@ -26,15 +26,15 @@ class Orders:
     approve: bool = False
 
 
-def why_not(setup: Setup, week_store: WeekStore, orders: Orders) -> str | None:
+def reason_not_to_send(setup: Setup, week_store: WeekStore, options: SendOptions) -> str | None:
     """Why no reader is mailed in this run, or None."""
     if not setup.watch.recipients:
         return "the watch has no recipients"
-    if orders.send == "never":
+    if options.send == "never":
         return "this run sends no mail"
-    if setup.watch.hold_for_approval and not orders.approve:
+    if setup.watch.hold_for_approval and not options.approve:
         return "it is held for approval; launch approve_and_send, or pass --approve"
-    if orders.send == "always" or orders.send_revision or orders.approve:
+    if options.send == "always" or options.send_revision or options.approve:
         return None
     later = [
         label
@@ -46,7 +46,9 @@ def why_not(setup: Setup, week_store: WeekStore, orders: Orders) -> str | None:
     return None
 
 
-def send(setup: Setup, week_store: WeekStore, edition: Edition, orders: Orders) -> mail.Report:
+def send(
+    setup: Setup, week_store: WeekStore, edition: Edition, options: SendOptions
+) -> mail.Report:
     """Mail the edition to the readers who are due it."""
     return mail.deliver(
         edition.week,
@@ -56,17 +58,17 @@ def send(setup: Setup, week_store: WeekStore, edition: Edition, orders: Orders) 
         mail.Outbox(week_store.store.outbox),
         eml_folder=folders.week_folder(setup, week_store.label) / "mail",
         revision=edition.revision,
-        send_revision=orders.send_revision,
+        send_revision=options.send_revision,
         look=edition.look,
     )
 
 
-def mark_settled(week_store: WeekStore, edition: Edition) -> None:
+def mark_mailed(week_store: WeekStore, edition: Edition) -> None:
     """Tell the schedule that this week's readers have been seen to."""
     week_store.bundle_dir.write(MAILED, {"revision": edition.revision})
 
 
-def tell_operators(settings: Settings, subject: str, lines: list[str]) -> None:
+def notify_operators(settings: Settings, subject: str, lines: list[str]) -> None:
     """Send a notice to ``operations.operators``, if there are any."""
     if settings.operations.operators and lines:
         report = mail.send_notice(

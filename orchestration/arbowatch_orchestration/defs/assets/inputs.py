@@ -11,7 +11,7 @@ from arbowatch.pipeline import ingest
 from arbowatch.pipeline.checks import CHECKS
 from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.snapshot import Snapshot
-from arbowatch_orchestration.graph.desk import Desk
+from arbowatch_orchestration.defs.resources import WeekResource
 
 WEEKLY = dg.FreshnessPolicy.time_window(
     fail_window=timedelta(days=8), warn_window=timedelta(days=7, hours=6)
@@ -45,17 +45,15 @@ def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             for name, text in CHECKS.items()
         ],
     )
-    def inputs(context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]) -> Iterator[Any]:
-        caller, operations = desk.caller, desk.settings.operations
+    def inputs(context: dg.AssetExecutionContext, week: WeekResource) -> Iterator[Any]:
+        cli, operations = week.cli, week.settings.operations
         last_try = context.retry_number >= operations.source_retries
-        with desk.at(context, "inputs") as case:
-            loader = InputLoader(
-                case.setup, case.week_store.store, caller.progress, fall_back=last_try
-            )
-            counts, caller.counts = caller.counts, None
+        with week.step(context, "inputs") as run:
+            loader = InputLoader(run.setup, run.week_store.store, cli.progress, fall_back=last_try)
+            counts, cli.counts = cli.counts, None
             try:
-                taken = ingest.ingest_week(
-                    loader, case.week_store, counts=counts, strict=caller.strict
+                ingested = ingest.ingest_week(
+                    loader, run.week_store, counts=counts, strict=cli.strict
                 )
             except NegativeCountError as error:
                 yield dg.AssetCheckResult(
@@ -68,14 +66,14 @@ def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
                 raise dg.RetryRequested(
                     operations.source_retries, operations.source_retry_seconds
                 ) from error
-        for line in taken.account:
+        for line in ingested.account:
             context.log.info(line)
-            caller.say(line)
-        for name, metadata in _metadata(taken.data).items():
+            cli.say(line)
+        for name, metadata in _metadata(ingested.data).items():
             yield dg.MaterializeResult(asset_key=name, metadata=metadata)
-        for finding in taken.findings:
+        for finding in ingested.findings:
             if finding.note:
-                caller.say(str(finding.note))
+                cli.say(str(finding.note))
             yield dg.AssetCheckResult(
                 check_name=finding.check,
                 passed=finding.note is None,

@@ -12,7 +12,9 @@ FIRST_WEEK = date(2010, 1, 3)
 _MIDWEEK = timedelta(3)
 
 
-def partitions(settings: Settings, first: date = FIRST_WEEK) -> dg.MultiPartitionsDefinition:
+def watch_week_partitions(
+    settings: Settings, first: date = FIRST_WEEK
+) -> dg.MultiPartitionsDefinition:
     """Every watch in every week from `first` to the running one."""
     start = min(FIRST_WEEK, Calendar().floor(first))
     return dg.MultiPartitionsDefinition(

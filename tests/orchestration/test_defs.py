@@ -4,6 +4,7 @@ import urllib.error
 import urllib.request
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from importlib import import_module
 from pathlib import Path
 
 import dagster as dg
@@ -15,8 +16,7 @@ import tiny
 from arbowatch import Country
 from arbowatch.configuration import Setup
 from arbowatch.registry import installed
-from arbowatch_orchestration.graph import partitions, triggers
-from arbowatch_orchestration.graph.building import build
+from arbowatch_orchestration.defs import build_definitions, partitions, sensors
 from arbowatch_orchestration.home import prepared_home
 from arbowatch_orchestration.server import bulletin_server
 from smtp_server import MailServer
@@ -33,9 +33,9 @@ def server(tmp_path, monkeypatch):
 
 
 def launch(setup, label, job="week", **options):
-    """As the UI would: no caller, and the job's own config."""
+    """As the UI would: no cli, and the job's own config."""
     key = partitions.key_of(setup, setup.weeks.parse(label))
-    chosen = build(setup.settings).resolve_job_def(job)
+    chosen = build_definitions(setup.settings).resolve_job_def(job)
     return chosen.execute_in_process(partition_key=key, raise_on_error=False, **options)
 
 
@@ -46,7 +46,7 @@ def checks(result):
 def test_the_workspace_loads_with_an_asset_for_each_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     workspace = yaml.safe_load((Path(__file__).parents[2] / "workspace.yaml").read_text())
-    defs = pytest.importorskip(workspace["load_from"][0]["python_module"]["module_name"]).defs
+    defs = import_module(workspace["load_from"][0]["python_module"]["module_name"]).defs
     dg.Definitions.validate_loadable(defs)
     specs = {spec.key.to_user_string(): spec for spec in defs.resolve_all_asset_specs()}
     assert {f"models/{name}" for name in installed().models} < set(specs)
@@ -67,7 +67,7 @@ def test_dagster_accepts_the_instance_settings(tmp_path):
 def test_a_partition_key_names_the_countrys_own_week(tmp_path, start, label):
     setup = replace(tiny.setup(tmp_path), given=Country(name="land", week_start=start))
     key = partitions.key_of(setup, setup.weeks.parse(label))
-    assert partitions.partitions(setup.settings).has_partition_key(key)
+    assert partitions.watch_week_partitions(setup.settings).has_partition_key(key)
     assert partitions.label_of(setup, key.keys_by_dimension["week"]) == label
 
 
@@ -110,9 +110,9 @@ def test_a_held_bulletin_waits_for_approval_and_then_for_the_server(tmp_path, se
     assert checks(launch(setup, "2024-W07", "approve_and_send")) == {"delivered": False}
 
     server.start()
-    job, sensor = triggers.mail_retries(setup.settings)
+    sensor = sensors.waiting_mail_sensor(setup.settings)
     assert isinstance(sensor(dg.build_sensor_context()), dg.RunRequest)
-    job.execute_in_process()
+    build_definitions(setup.settings).resolve_job_def("retry_mail").execute_in_process()
     assert server.addresses == [READER]
     assert isinstance(sensor(dg.build_sensor_context()), dg.SkipReason)
 
@@ -132,7 +132,7 @@ def test_a_negative_count_fails_its_check_and_the_operators_hear_why(tmp_path, s
         context = dg.build_run_status_sensor_context(
             "failure_mail", result.get_run_failure_event(), instance, result.dagster_run
         )
-        triggers.failure_sensor(setup.settings)(context.for_run_failure())
+        sensors.failure_sensor(setup.settings)(context.for_run_failure())
     (notice,) = server.messages
     assert "tiny" in notice["Subject"]
     assert "negative" in notice.get_content()
@@ -155,7 +155,7 @@ def test_a_source_is_retried_before_the_run_fails(tmp_path, monkeypatch):
 
 def test_the_schedule_keeps_the_watchs_time_and_catches_up(tmp_path):
     setup = tiny.setup(tmp_path, country="peru")
-    defs = build(setup.settings)
+    defs = build_definitions(setup.settings)
     schedule = defs.resolve_schedule_def("weekly_tiny")
     assert schedule.execution_timezone == "America/Lima"
 
@@ -186,7 +186,7 @@ def test_the_inbox_runs_each_settled_file_once(tmp_path, monkeypatch):
     inbox = tmp_path / "inbox"
     inbox.mkdir()
     setup, cursor = tiny.setup(tmp_path, cases=inbox), None
-    sensor = triggers.inbox_sensor([Setup(setup.settings, setup.watch)])
+    sensor = sensors.inbox_sensor([Setup(setup.settings, setup.watch)])
 
     def tick():
         nonlocal cursor
@@ -197,7 +197,7 @@ def test_the_inbox_runs_each_settled_file_once(tmp_path, monkeypatch):
     assert tick() == []
     tiny.cases(date(2024, 2, 4)).write_csv(inbox / "z.csv")
     assert tick() == []
-    monkeypatch.setattr(triggers, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(sensors, "SETTLE_SECONDS", 0)
     assert (tick(), tick()) == (["tiny|2024-02-04"], [])
     (inbox / "next.csv.part").write_text("area")
     assert tick() == []

@@ -9,8 +9,8 @@ import dagster as dg
 from pydantic import Field
 
 from arbowatch.settings import Settings
-from arbowatch_orchestration.graph.desk import Case, Desk
-from arbowatch_orchestration.graph.inputs import WEEKLY
+from arbowatch_orchestration.defs.assets.inputs import WEEKLY
+from arbowatch_orchestration.defs.resources import WeekResource, WeekRun
 from arbowatch_reports.mail import Report
 from arbowatch_reports.publishing import folders, sending
 from arbowatch_reports.publishing.national import publish_national
@@ -48,20 +48,18 @@ def output_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefiniti
     ]
 
 
-def bulletin(
-    context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
-) -> dg.MaterializeResult:
+def bulletin(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
     """The bulletin as HTML and PDF, with the week's tables as CSV."""
-    with desk.at(context, "bulletin") as case:
-        edition = case.edition
-        folder = folders.publish(case.setup, edition)
+    with week.step(context, "bulletin") as run:
+        edition = run.edition
+        folder = folders.publish(run.setup, edition)
     for problem in edition.problems:
-        desk.warn(context, problem)
-    desk.caller.say(edition.main.headline)
+        week.warn(context, problem)
+    week.cli.say(edition.main.headline)
     metadata = {
         "headline": edition.main.headline,
         "revision": edition.revision,
-        **_links(desk.settings, folder),
+        **_links(week.settings, folder),
     }
     if edition.main.map_png:
         picture = base64.b64encode(edition.main.map_png).decode()
@@ -69,69 +67,65 @@ def bulletin(
     return dg.MaterializeResult(metadata=metadata)
 
 
-def exports(
-    context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
-) -> dg.MaterializeResult:
+def exports(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
     """Files for other systems: Excel, GeoJSON, hubverse, Mosqlimate, DHIS2 and CAP."""
-    with desk.at(context, "exports") as case:
-        exported = folders.export(case.setup, case.edition)
+    with week.step(context, "exports") as run:
+        exported = folders.export(run.setup, run.edition)
     for name, reason in exported.skipped.items():
-        desk.warn(context, f"No {name} export: {reason}")
+        week.warn(context, f"No {name} export: {reason}")
     return dg.MaterializeResult(
         metadata={"files": len(exported.paths), "skipped": exported.skipped}
     )
 
 
 def mail(
-    context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk], config: MailConfig
+    context: dg.AssetExecutionContext, week: WeekResource, config: MailConfig
 ) -> dg.MaterializeResult:
     """The bulletin, once to each reader. Backfills and past weeks send nothing."""
-    orders = sending.Orders(**config.model_dump())
-    if _BACKFILL_TAG in context.run.tags and not (orders.approve or orders.send_revision):
-        orders = sending.Orders(send="never")
-    with desk.at(context, "mail") as case:
-        reason, report = sending.why_not(case.setup, case.week_store, orders), Report()
+    options = sending.SendOptions(**config.model_dump())
+    if _BACKFILL_TAG in context.run.tags and not (options.approve or options.send_revision):
+        options = sending.SendOptions(send="never")
+    with week.step(context, "mail") as run:
+        reason, report = sending.reason_not_to_send(run.setup, run.week_store, options), Report()
         if reason is None:
-            report = sending.send(case.setup, case.week_store, case.edition, orders)
-        if orders.send != "never":
-            sending.mark_settled(case.week_store, case.edition)
-            subject = f"{case.week_store.watch} {case.week_store.label} needs attention"
-            sending.tell_operators(desk.settings, subject, _troubles(case, report, orders))
+            report = sending.send(run.setup, run.week_store, run.edition, options)
+        if options.send != "never":
+            sending.mark_mailed(run.week_store, run.edition)
+            subject = f"{run.week_store.watch} {run.week_store.label} needs attention"
+            sending.notify_operators(week.settings, subject, _operator_notes(run, report, options))
     lines = report.lines() or [f"No mail: {reason}."]
-    for line in lines if case.setup.watch.recipients else ():
+    for line in lines if run.setup.watch.recipients else ():
         context.log.info(line)
-        desk.caller.say(line)
-    desk.caller.undelivered = 0 < len(report.problems) == len(report.deliveries)
+        week.cli.say(line)
+    week.cli.undelivered = 0 < len(report.problems) == len(report.deliveries)
     return dg.MaterializeResult(
         metadata={"sent": len(report.addresses("sent")), "deliveries": "\n".join(lines)},
         check_results=[dg.AssetCheckResult(passed=not report.problems)],
     )
 
 
-def national(
-    context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
-) -> dg.MaterializeResult:
+def national(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
     """One summary of a country's watches, made again as each of them finishes."""
-    with desk.at(context, "national") as case:
-        folder = publish_national(case.setup, case.week_store, case.edition.look)
+    with week.step(context, "national") as run:
+        folder = publish_national(run.setup, run.week_store, run.edition.look)
     if folder is None:
         return dg.MaterializeResult(metadata={"status": "needs two watches of one country"})
-    desk.caller.say(f"National edition: {folder / 'bulletin.html'}")
-    return dg.MaterializeResult(metadata=_links(desk.settings, folder))
+    week.cli.say(f"National edition: {folder / 'bulletin.html'}")
+    return dg.MaterializeResult(metadata=_links(week.settings, folder))
 
 
-def _troubles(case: Case, report: Report, orders: sending.Orders) -> list[str]:
+def _operator_notes(run: WeekRun, report: Report, options: sending.SendOptions) -> list[str]:
     """What an operator must hear of though the run succeeded."""
-    edition = case.edition
+    edition = run.edition
     week = edition.week
-    failed = [run for run in week.runs.values() if run.status == "failed"]
+    failed = [model for model in week.runs.values() if model.status == "failed"]
     lines = [*edition.problems, *(f"Model {r.model}: {r.reason}" for r in failed)]
     lines += map(str, report.problems)
     if week.fallback:
         lines += map(str, week.data.notes)
-    if case.setup.watch.hold_for_approval and not orders.approve:
+    if run.setup.watch.hold_for_approval and not options.approve:
         lines.append("The bulletin waits for approval: launch approve_and_send for this week.")
-    if not orders.send_revision and any(
+    if not options.send_revision and any(
         delivery.status == "already_sent" and delivery.detail for delivery in report.deliveries
     ):
         lines.append(

@@ -10,7 +10,7 @@ from arbowatch import tables
 from arbowatch.model import Model
 from arbowatch.registry import installed
 from arbowatch.results import ModelRun
-from arbowatch_orchestration.graph.desk import Case, Desk
+from arbowatch_orchestration.defs.resources import WeekResource, WeekRun
 
 Metadata = dict[str, Any]
 
@@ -18,7 +18,7 @@ Metadata = dict[str, Any]
 def analysis_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     """From the nowcast to the alerts, with one asset for each installed model."""
     models = [_model_asset(model, partitions) for model in installed().models.values()]
-    steps: list[tuple[Callable[[Case], Metadata], str, Sequence[Any]]] = [
+    steps: list[tuple[Callable[[WeekRun], Metadata], str, Sequence[Any]]] = [
         (nowcast, "situation", ["cases"]),
         (thresholds, "situation", ["cases", "areas"]),
         (transmission, "situation", ["nowcast", "thresholds", "climate"]),
@@ -29,48 +29,48 @@ def analysis_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefini
     return [*models, *(_step_asset(*step, partitions) for step in steps)]
 
 
-def nowcast(case: Case) -> Metadata:
+def nowcast(run: WeekRun) -> Metadata:
     """The latest counts, corrected for late reports."""
-    table = case.steps.nowcast()
-    latest = table.filter(period_start=case.steps.data.as_of, quantile=0.5)
+    table = run.steps.nowcast()
+    latest = table.filter(period_start=run.steps.data.as_of, quantile=0.5)
     return {
         "method": ", ".join(table["method"].unique().sort()),
         "estimate_for_last_period": round(float(latest["value"].sum())),
     }
 
 
-def thresholds(case: Case) -> Metadata:
+def thresholds(run: WeekRun) -> Metadata:
     """Each area's epidemic threshold and endemic channel, from earlier seasons."""
-    now = case.steps.thresholds().filter(period_start=case.steps.data.as_of)
-    return {"method": case.setup.rules.threshold, "areas_without": now["threshold"].null_count()}
+    now = run.steps.thresholds().filter(period_start=run.steps.data.as_of)
+    return {"method": run.setup.rules.threshold, "areas_without": now["threshold"].null_count()}
 
 
-def transmission(case: Case) -> Metadata:
+def transmission(run: WeekRun) -> Metadata:
     """Rt with its interval, and each area's level."""
-    now = case.steps.transmission().filter(period_start=case.steps.data.as_of)
-    return {"areas_growing": int((now["p_rt1"] > case.setup.rules.p_rt1).sum())}
+    now = run.steps.transmission().filter(period_start=run.steps.data.as_of)
+    return {"areas_growing": int((now["p_rt1"] > run.setup.rules.p_rt1).sum())}
 
 
-def track_record(case: Case) -> Metadata:
+def track_record(run: WeekRun) -> Metadata:
     """Earlier forecasts and warnings, scored against today's counts."""
-    scores = case.steps.track_record()
+    scores = run.steps.track_record()
     summary = scores["summary"]
     ours = summary.filter(model="ensemble").select(pl.selectors.numeric())
     figures = {name: v for row in ours.to_dicts() for name, v in row.items() if v is not None}
     return {**figures, "scores": _table(summary), "warnings": _table(scores["warnings"])}
 
 
-def ensemble(case: Case) -> Metadata:
+def ensemble(run: WeekRun) -> Metadata:
     """The models together, weighted by their record."""
-    case.worker.close()
-    run = case.steps.ensemble()
-    weights = run.prediction.extras.get("weights")
-    return _about(run) | ({} if weights is None else {"weights": _table(weights)})
+    run.worker.close()
+    result = run.steps.ensemble()
+    weights = result.prediction.extras.get("weights")
+    return _model_metadata(result) | ({} if weights is None else {"weights": _table(weights)})
 
 
-def alerts(case: Case) -> Metadata:
+def alerts(run: WeekRun) -> Metadata:
     """Who must act, and why."""
-    table = case.steps.alerts()
+    table = run.steps.alerts()
     counts = {level: int((table["level"] == level).sum()) for level in tables.LEVELS}
     first = table.filter(pl.col("warning") | pl.col("level").is_in(["orange", "red"]))
     first = first.sort("population", descending=True, nulls_last=True)
@@ -79,7 +79,7 @@ def alerts(case: Case) -> Metadata:
 
 
 def _step_asset(
-    step: Callable[[Case], Metadata],
+    step: Callable[[WeekRun], Metadata],
     group: str,
     deps: Sequence[Any],
     partitions: dg.PartitionsDefinition,
@@ -89,11 +89,9 @@ def _step_asset(
     @dg.asset(
         name=name, description=step.__doc__, group_name=group, deps=deps, partitions_def=partitions
     )
-    def asset(
-        context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
-    ) -> dg.MaterializeResult:
-        with desk.at(context, name) as case:
-            return dg.MaterializeResult(metadata=step(case))
+    def asset(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
+        with week.step(context, name) as run:
+            return dg.MaterializeResult(metadata=step(run))
 
     return asset
 
@@ -107,21 +105,19 @@ def _model_asset(model: type[Model], partitions: dg.PartitionsDefinition) -> dg.
         partitions_def=partitions,
         metadata={"gives": ", ".join(model.gives), "refit": model.refit or "never"},
     )
-    def asset(
-        context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]
-    ) -> dg.MaterializeResult:
-        with desk.at(context, model.name) as case:
-            if model.name not in case.setup.models:
+    def asset(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
+        with week.step(context, model.name) as run:
+            if model.name not in run.setup.models:
                 return dg.MaterializeResult(metadata={"status": "not among this watch's models"})
-            run = case.worker.run(model.name)
-        if run.status != "ran":
-            desk.warn(context, f"Model {model.name} {run.status}: {run.reason}")
-        return dg.MaterializeResult(metadata=_about(run))
+            result = run.worker.run(model.name)
+        if result.status != "ran":
+            week.warn(context, f"Model {model.name} {result.status}: {result.reason}")
+        return dg.MaterializeResult(metadata=_model_metadata(result))
 
     return asset
 
 
-def _about(run: ModelRun) -> Metadata:
+def _model_metadata(run: ModelRun) -> Metadata:
     prediction = run.prediction
     given = {name: getattr(prediction, name) for name in ("forecasts", "outlooks", "epidemics")}
     notes = " ".join(map(str, filter(None, (run.reason, *prediction.notes))))

@@ -1,0 +1,43 @@
+"""Dagster's definitions: one asset graph, partitioned by week and by watch, and its automation.
+
+No module here may use ``from __future__ import annotations``: Dagster reads the raw annotations.
+"""
+
+from datetime import date
+
+import dagster as dg
+
+from arbowatch.configuration import Setup
+from arbowatch.settings import Settings
+from arbowatch_orchestration.defs import jobs, schedules, sensors
+from arbowatch_orchestration.defs.assets import all_assets
+from arbowatch_orchestration.defs.partitions import FIRST_WEEK, watch_week_partitions
+from arbowatch_orchestration.defs.resources import CliContext, WeekResource
+
+
+def build_definitions(
+    settings: Settings, cli: CliContext | None = None, first_week: date = FIRST_WEEK
+) -> dg.Definitions:
+    """The definitions that the UI loads, and that ``arbowatch run`` executes."""
+    setups = [Setup(settings, watch) for watch in settings.watches]
+    return dg.Definitions(
+        assets=all_assets(watch_week_partitions(settings, first_week)),
+        jobs=[jobs.week, jobs.approve_and_send, jobs.send_revision, jobs.retry_mail],
+        schedules=[schedules.weekly_schedule(setup) for setup in setups],
+        sensors=[
+            sensors.inbox_sensor(setups),
+            sensors.waiting_mail_sensor(settings),
+            sensors.failure_sensor(settings),
+        ],
+        resources={"week": WeekResource(load_settings=lambda: settings, cli=cli or CliContext())},
+        executor=_executor(settings),
+    )
+
+
+def _executor(settings: Settings) -> dg.ExecutorDefinition:
+    if settings.operations.executor == "single":
+        # A process for each step would import the libraries and load the data twenty times.
+        return dg.in_process_executor
+    from arbowatch_orchestration.workers import celery_executor
+
+    return celery_executor(settings)
