@@ -18,6 +18,7 @@ from arbowatch.evaluation.replay import replay
 from arbowatch.forecasting import ensemble
 from arbowatch.periods import Step
 from arbowatch.pipeline import read_snapshot
+from arbowatch.pipeline.stages import Plan
 from arbowatch.registry import ENSEMBLE, installed
 from arbowatch.scoring import scores, warning_scores
 from arbowatch.settings.alerts import AlertRules
@@ -36,9 +37,16 @@ def recorded(model: Model, data: Snapshot, origins: list[date], cache: Path) -> 
     file = cache / f"{model.name}_{origins[0]}_{origins[-1]}.parquet"
     if not file.exists():
         with timed() as timing:
-            past = replay(data, {model.name: model}, (), origins, HORIZON, AS_THEY_STAND)
+            plan = Plan(
+                models={model.name: model},
+                horizon=HORIZON,
+                nowcasting=AS_THEY_STAND,
+                members=(),
+                forecasts_only=True,
+            )
+            past = replay(data, plan, origins)
             pl.concat(
-                ensemble.stacked(origin.runs.values()).with_columns(origin=origin.data.as_of)
+                ensemble.stacked([origin.run(model.name)]).with_columns(origin=origin.data.as_of)
                 for origin in past
             ).write_parquet(file)
         print(f"Replayed {model.name} in {timing}", flush=True)

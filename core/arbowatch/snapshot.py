@@ -17,6 +17,7 @@ from arbowatch.periods import Calendar, Step
 from arbowatch.quantiles import position
 
 _KEYS = ("area", "period_start", "date")
+_LATE_WEEKS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,8 @@ class Snapshot:
         enso: Monthly indices, for the months that have ended.
         notes: What the reader of a bulletin should know about this data.
         credits: Where the data came from.
+        later_periods: For how many periods after `as_of` these counts went on collecting late
+            reports. It is 0 for the newest counts, and for those that `vintages` put back.
     """
 
     country: Country
@@ -48,6 +51,7 @@ class Snapshot:
     enso: pl.DataFrame | None = None
     notes: tuple[Message, ...] = ()
     credits: tuple[str, ...] = ()
+    later_periods: int = 0
     # The rows of `areas` that the user listed, as against those that only the counts name.
     listed: frozenset[str] = field(default=frozenset(), repr=False)
 
@@ -130,6 +134,7 @@ class Snapshot:
         return replace(
             self,
             as_of=as_of,
+            later_periods=0 if vintages is not None else self._periods_after(as_of),
             cases=cases,
             areas=ids.join(self.areas, on="area", how="left", maintain_order="left"),
             vintages=vintages,
@@ -142,6 +147,14 @@ class Snapshot:
     def is_replayed(self) -> bool:
         """Whether the counts are known to be those that had been reported by `as_of`."""
         return self.vintages is not None
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the late reports are in, because the data ran on well beyond `as_of`.
+
+        One later period is never enough: it may be the one that is still running.
+        """
+        return self.later_periods >= max(self.calendar.periods_in(_LATE_WEEKS), 2)
 
     @cached_property
     def area_ids(self) -> list[str]:
@@ -198,6 +211,10 @@ class Snapshot:
         area, period, value = (series.to_numpy() for series in cells)
         values[area, period] = value
         return values
+
+    def _periods_after(self, as_of: date) -> int:
+        last = self.cases.select(pl.col("period_start").filter(pl.col("cases").is_not_null()).max())
+        return self.later_periods + max(self.calendar.between(as_of, last.item()), 0)
 
     def _with_covariates(self) -> Self:
         cases = self.cases

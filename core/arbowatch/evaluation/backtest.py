@@ -11,7 +11,9 @@ from arbowatch.errors import InputError
 from arbowatch.evaluation.replay import replay
 from arbowatch.forecasting import ensemble
 from arbowatch.model import Model
+from arbowatch.pipeline.stages import Plan, Stages
 from arbowatch.registry import ENSEMBLE
+from arbowatch.results import ModelRun
 from arbowatch.scoring import packed_forecasts, scores, track_record, warning_scores
 from arbowatch.scoring.baseline import baseline_at
 from arbowatch.settings.alerts import AlertRules
@@ -156,7 +158,7 @@ def backtest(
         models: Every model to run: the wanted ones, the baseline and the ensemble's members.
         wanted: Names among `models`, or ``ensemble``.
         baseline: What `relative_wis` compares with; by default `baseline_at` horizon 1.
-        members: The models that the ensemble may use; by default all.
+        members: The models that the ensemble may use; by default as in the weekly run.
         progress: Called with each origin once it is done.
     """
     rules, nowcasting = rules or AlertRules(), nowcasting or NowcastSettings()
@@ -171,23 +173,32 @@ def backtest(
             "the counts after these origins are still incomplete, so nothing can be scored",
             remedy="Choose earlier origins.",
         )
-    pooled = list(members or models) if ENSEMBLE in wanted else []
+    plan = Plan(
+        models=models,
+        horizon=horizon,
+        rules=rules,
+        nowcasting=nowcasting,
+        members=(tuple(members) if members else None) if ENSEMBLE in wanted else (),
+        forecasts_only=True,
+    )
     warners = [*wanted, *filter(None, [baseline])]
     if horizon < calendar.periods_in(rules.warning_weeks):
         warners = []
 
     scored, below, issued, weights, gaps, replayed = [], [], [], [], [], []
-    for origin in replay(data, models, pooled, origins, horizon, nowcasting):
-        day, given = origin.data.as_of, origin.given
-        seen = outcomes.observe(packed_forecasts.pack(ensemble.stacked(origin.runs.values()), day))
+    for stages in replay(data, plan, origins):
+        day, runs = stages.data.as_of, {name: stages.run(name) for name in models}
+        if ENSEMBLE in wanted:
+            runs[ENSEMBLE] = stages.ensemble
+        given = [name for name, run in runs.items() if run.prediction.forecasts is not None]
+        seen = outcomes.observe(packed_forecasts.pack(ensemble.stacked(runs.values()), day))
         scored.append(scores.with_baseline(scores.score_cells(seen), baseline))
         below.append(scores.calibration(seen))
-        issued.append(origin.warnings(warners, rules))
-        gaps += [(m, str(run.reason or "")) for m, run in origin.runs.items() if m not in given]
+        issued.append(_warnings(stages, [runs[name] for name in given if name in warners]))
+        gaps += [(name, str(run.reason or "")) for name, run in runs.items() if name not in given]
         if ENSEMBLE in given:
-            shares = origin.runs[ENSEMBLE].prediction.extras["weights"]
-            weights.append(shares.with_columns(origin=day))
-        if origin.data.is_replayed:
+            weights.append(stages.ensemble.prediction.extras["weights"].with_columns(origin=day))
+        if stages.data.is_replayed:
             replayed.append(day)
         progress(day)
 
@@ -227,3 +238,13 @@ def backtest(
         .group_by("model", maintain_order=True)
         .agg(pl.col("reason").last(), origins=pl.len()),
     )
+
+
+def _warnings(stages: Stages, runs: Sequence[ModelRun]) -> pl.DataFrame:
+    """What the alerts table would have said, had each of these runs driven it."""
+    tables = [track_record.ISSUED.to_frame().with_columns(model=pl.lit(None, pl.String))]
+    for run in runs:
+        is_ensemble = run.model == ENSEMBLE
+        table = stages.alerts if is_ensemble else stages.alerts_from(run.prediction.forecasts)
+        tables.append(table.select(*track_record.ISSUED, model=pl.lit(run.model)))
+    return pl.concat(tables)

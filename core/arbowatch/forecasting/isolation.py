@@ -41,12 +41,12 @@ class Worker:
             reason = Message("The model was stopped after {seconds} seconds.", seconds=round(limit))
         if reason is not None:
             self.close()
-            steps.week_store.write_run(
+            steps.results.write_run(
                 steps.stamp, ModelRun(model=model, status="failed", reason=reason)
             )
         elif trouble := json.loads(answer):
             raise StoreError(trouble)
-        return steps.week_store.run(steps.stamp, model)
+        return steps.results.run(steps.stamp, model)
 
     def close(self) -> None:
         """End the process, and any that a model started."""

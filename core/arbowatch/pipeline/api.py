@@ -1,4 +1,4 @@
-"""The steps on a snapshot in hand, for a notebook or a one-step command."""
+"""The week, or one forecast, from a snapshot in hand: for notebooks and one-step commands."""
 
 import tempfile
 from collections.abc import Sequence
@@ -10,20 +10,21 @@ import polars as pl
 
 from arbowatch.configuration import Setup
 from arbowatch.files import slug
-from arbowatch.forecasting import ensemble
-from arbowatch.forecasting.runner import make_task, run_model
+from arbowatch.forecasting.runner import run_model
 from arbowatch.messages import Message
-from arbowatch.model import Model, Prediction, Task
-from arbowatch.pipeline import checks, ingest
+from arbowatch.model import Model, Prediction
+from arbowatch.pipeline import checks, ingest, naming
+from arbowatch.pipeline.archive import StoredArchive
+from arbowatch.pipeline.stages import Plan, Stages
 from arbowatch.pipeline.steps import Steps
 from arbowatch.registry import ENSEMBLE, installed
 from arbowatch.results import ModelRun, Week
 from arbowatch.settings import Settings, Watch
 from arbowatch.snapshot import Snapshot
 from arbowatch.sources import Progress, no_progress
+from arbowatch.storage.fit_cache import FitCache
 from arbowatch.storage.store import Store
 from arbowatch.storage.week_store import WeekStore
-from arbowatch.surveillance.nowcast import nowcast
 
 _SHORT_YEARS = 3
 
@@ -37,12 +38,15 @@ def compute_week(
 ) -> Week:
     """Run every step of the week on `data`, by default with every weekly model.
 
-    With a `store`, fits are kept, and the weeks run on it before give the track record.
+    With a `store`, fits are kept, and the weeks run on it before give the track record. Each set
+    of areas is a watch of its own there, whose id is `Week.watch`.
     """
     setup = _setup(data, settings, models)
-    label = setup.weeks.label(ingest.week_of(data.as_of, setup.weeks, data.calendar))
+    label = _label(setup, data)
     with tempfile.TemporaryDirectory() as folder:
-        week_store = WeekStore(store or Store(Path(folder)), setup.watch.id, label)
+        store = store or Store(Path(folder))
+        watch = naming.free_id(setup.watch.id, set(data.area_ids), data.calendar.step, store, label)
+        week_store = WeekStore(store, watch, label)
         findings = [checks.gaps(data), checks.unknown_areas(data)]
         ingest.save_snapshot(week_store, setup, data, datetime.now(UTC), findings)
         return replace(Steps(setup, week_store).all(), data=data)
@@ -55,35 +59,43 @@ def forecast(
     *,
     settings: Settings | None = None,
     progress: Progress = no_progress,
+    watch: Watch | None = None,
+    store: Store | None = None,
 ) -> ModelRun:
-    """Fit and run one model, or the ensemble of all that carry weight within `horizon`."""
+    """Fit and run one model, or the ensemble of the weekly run. Nothing is stored.
+
+    Args:
+        watch: Gives the ensemble's members, and the horizon unless one is asked for.
+        store: Where the watch's weekly runs have left their fits and their track record.
+    """
     setup = _setup(data, settings, None)
-    horizon = horizon or setup.horizon(data.calendar)
-    task = make_task(data, horizon, nowcast(data, setup.settings.nowcast))
+    if watch is not None:
+        setup = replace(setup, watch=watch)
+    plan = Plan.of(setup, data.calendar)
+    stages = Stages(data, replace(plan, horizon=horizon or plan.horizon))
+    if store is not None:
+        stages.archive = StoredArchive(WeekStore(store, setup.watch.id, _label(setup, data)))
+        stages.fits = FitCache(store.fits(setup.watch.id), read_only=True)
     if model.lower() != ENSEMBLE:
-        return _alone(setup, setup.model(model), task)
-    members = {
-        member.name: member
-        for member in map(setup.model, installed().models)
-        if ensemble.is_member(member, horizon, data.calendar.step)
-    }
-    runs: list[ModelRun] = []
-    for name, member in members.items():
-        progress(name, len(runs), len(members))
-        runs.append(run_model(member, task))
-    run = ensemble.combined(task, ensemble.stacked(runs), members)
+        return _single_model(setup, setup.model(model), stages)
     extras: dict[str, pl.DataFrame] = {}
-    notes = list(run.prediction.notes)
-    for other in runs:
-        extras |= {k: v for k, v in other.prediction.extras.items() if k.startswith("season_")}
-        notes += other.left_out()
-    extras |= run.prediction.extras
-    return replace(run, prediction=replace(run.prediction, extras=extras, notes=tuple(notes)))
+    left_out: list[Message] = []
+    for done, name in enumerate(stages.members):
+        progress(name, done, len(stages.members))
+        member = stages.run(name)
+        own = member.prediction.extras
+        extras |= {key: table for key, table in own.items() if key.startswith("season_")}
+        left_out += member.left_out()
+    combined = stages.ensemble.prediction
+    notes = (*combined.notes, *left_out)
+    prediction = replace(combined, extras={**extras, **combined.extras}, notes=notes)
+    return replace(stages.ensemble, prediction=prediction)
 
 
-def _alone(setup: Setup, model: Model, task: Task) -> ModelRun:
+def _single_model(setup: Setup, model: Model, stages: Stages) -> ModelRun:
     """Where a series is too short for a model, or has no case, a baseline forecasts instead."""
-    data, run = task.data, run_model(model, task)
+    task = stages.task
+    data, run = task.data, run_model(model, task, stages.fits)
     is_short = len(data.periods) < max(model.needs.years, _SHORT_YEARS) * data.calendar.per_year
     has_little = is_short or not data.cases["cases"].sum()
     if run.status != "skipped" or "forecasts" not in model.gives or not has_little:
@@ -104,3 +116,7 @@ def _setup(data: Snapshot, settings: Settings | None, models: Sequence[str] | No
         models=None if models is None else tuple(models),
     )
     return Setup(settings or Settings(), watch, data.country)
+
+
+def _label(setup: Setup, data: Snapshot) -> str:
+    return setup.weeks.label(ingest.week_of(data.as_of, setup.weeks, data.calendar))

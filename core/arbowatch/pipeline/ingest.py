@@ -69,6 +69,20 @@ def ingest_week(
     return IngestedWeek(data, findings, [*counts.account, *loader.account.lines()])
 
 
+def current_snapshot(loader: InputLoader, counts: Counts, as_of: date | None) -> Snapshot:
+    """The watch's snapshot up to `as_of`, by default its newest, as a weekly run would see it.
+
+    The newest week gets the store's earlier downloads as its vintages. A past week does not: its
+    counts have been revised since, and would read as a week without delays.
+    """
+    setup, data = loader.setup, loader.snapshot(counts, as_of)
+    week = week_of(data.as_of, setup.weeks, data.calendar)
+    if loader.store is None or week < newest_week(setup, counts):
+        return data
+    week_store = WeekStore(loader.store, setup.watch.id, setup.weeks.label(week))
+    return vintages.with_vintages(week_store, data)
+
+
 def save_snapshot(
     week_store: WeekStore,
     setup: Setup,

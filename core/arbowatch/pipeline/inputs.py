@@ -58,6 +58,13 @@ class Counts:
             raise InputError("it holds no counts", file=self.origin, remedy="Check its contents.")
         return periods.min(), periods.max()  # type: ignore[return-value]
 
+    def later_periods(self, calendar: Calendar) -> int:
+        """How many finished periods a source left out, because it was asked for a past one."""
+        fetched, last = self.fetched, self.span()[1]
+        if fetched is None or not fetched.source.remote or fetched.until > calendar.last_day(last):
+            return 0
+        return max(calendar.between(last, fetched.extracted.date()) - 1, 0)
+
     def outside(self, calendar: Calendar, wanted: date) -> InputError:
         """The error for a period that the counts do not cover."""
         first, last = map(calendar.label, self.span())
@@ -136,6 +143,7 @@ class InputLoader:
             areas=download.areas,
             vintages=download.vintages,
             listed=counts.listed,
+            later_periods=counts.later_periods(calendar),
             notes=tuple(notes),
             credits=tuple(dict.fromkeys(filter(None, credits))),
             **found,

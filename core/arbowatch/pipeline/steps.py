@@ -1,64 +1,36 @@
-"""The steps from a stored snapshot to the alerts. Each reads the store and writes to it."""
+"""The stages as steps of the weekly run, each of which reads the store and writes to it."""
 
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import polars as pl
 
 from arbowatch.configuration import Setup
-from arbowatch.errors import StoreError
-from arbowatch.forecasting import ensemble
-from arbowatch.forecasting.runner import make_task, run_model
-from arbowatch.messages import Message
-from arbowatch.model import Task
+from arbowatch.pipeline.archive import StoredArchive
+from arbowatch.pipeline.stages import Plan, Stages
 from arbowatch.registry import ENSEMBLE
 from arbowatch.results import ModelRun, Week
-from arbowatch.scoring import track_record
 from arbowatch.snapshot import Snapshot
+from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.fit_cache import FitCache
-from arbowatch.storage.week_store import WeekStore
-from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals
+from arbowatch.storage.week_store import ISSUED, WeekStore
 
-log = logging.getLogger(__name__)
-_DIGEST = "digest"
-
-
-@dataclass
-class _Flaws:
-    """What readers must know of the earlier weeks behind a track record."""
-
-    damaged: list[str] = field(default_factory=list)
-    revised: int = 0
-
-    def notes(self) -> Iterator[Message]:
-        if self.revised:
-            yield Message(
-                "Weeks of the track record that were run afterwards, on more complete counts than "
-                "were known at the time: {count}. They flatter the record.",
-                count=self.revised,
-            )
-        if self.damaged:
-            yield Message(
-                "The track record leaves out weeks whose files are damaged: {weeks}.",
-                weeks=", ".join(self.damaged),
-            )
+# The bundle that holds each stage whose result is a single table.
+_BUNDLES = {"nowcast": "nowcast", "thresholds": "thresholds", "status": "transmission"}
 
 
 @dataclass
 class Steps:
-    """One week of one watch, whose snapshot is in the store."""
+    """One week of one watch, whose snapshot is in the store. Each method is one Dagster asset."""
 
     setup: Setup
     week_store: WeekStore
 
     @cached_property
     def stamp(self) -> str:
-        """That of the snapshot which these steps work on."""
+        """The fingerprint of the snapshot that these steps work on."""
         return str(self.week_store.about()["stamp"])
 
     @cached_property
@@ -67,14 +39,22 @@ class Steps:
         return self.week_store.snapshot(self.stamp, self.setup.country)
 
     @cached_property
-    def task(self) -> Task:
-        """What each model is asked."""
-        data = self.week_store.snapshot(self.stamp, self.setup.country, weather=True)
-        return make_task(data, self.setup.horizon(data.calendar), self._table("nowcast"))
+    def results(self) -> WeekStore:
+        """The week's bundles, which are refused if they were made under other settings."""
+        plan = self._plan
+        settings = {
+            "nowcast": plan.nowcasting.model_dump(),
+            "alerts": plan.rules.model_dump(),
+            "horizon": plan.horizon,
+            "models": sorted(plan.models),
+            **{f"models.{name}": m.options.model_dump_json() for name, m in plan.models.items()},
+        }
+        digests = {name: fingerprint({name: keys})[:12] for name, keys in settings.items()}
+        return replace(self.week_store, settings=digests)
 
     def forget(self) -> None:
         """Free the snapshot's memory."""
-        for name in ("data", "task"):
+        for name in ("data", "_model_stages"):
             vars(self).pop(name, None)
 
     def all(self) -> Week:
@@ -91,112 +71,81 @@ class Steps:
 
     def nowcast(self) -> pl.DataFrame:
         """Correct the latest counts for late reports."""
-        table = nowcast.nowcast(self.data, self.setup.settings.nowcast)
-        self.week_store.write("nowcast", self.stamp, {"nowcast": table})
-        return table
+        return self._save("nowcast", self._stages())
 
     def thresholds(self) -> pl.DataFrame:
-        """Each area's thresholds and endemic channel."""
-        table = thresholds.thresholds(self.data, self.setup.rules, self._horizon)
-        self.week_store.write("thresholds", self.stamp, {"thresholds": table})
-        return table
+        """Set each area's thresholds and endemic channel."""
+        return self._save("thresholds", self._stages())
 
     def transmission(self) -> pl.DataFrame:
-        """Rt and the level of each area and period."""
-        corrected, lines = self._table("nowcast"), self._table("thresholds")
-        table = status.status(self.data, corrected, lines, self.setup.rules)
-        self.week_store.write("transmission", self.stamp, {"status": table})
-        return table
+        """Estimate Rt, and set the level of each area and period."""
+        return self._save("status", self._stages("nowcast", "thresholds"))
 
     def model(self, name: str) -> ModelRun:
         """Run one model in this process, from its stored fit if that is current."""
-        fits = FitCache(self.week_store.store.fits(self.week_store.watch))
-        run = run_model(self.setup.models[name], self.task, fits)
-        self.week_store.write_run(self.stamp, run)
+        run = self._model_stages.run(name)
+        # All models together would hold too much memory.
+        self._model_stages.runs.clear()
+        self.results.write_run(self.stamp, run)
         return run
 
     def track_record(self) -> dict[str, pl.DataFrame]:
         """Score the forecasts and warnings of earlier weeks against today's counts."""
-        flaws = _Flaws()
-        scores = track_record.score(
-            self._earlier(self._last_year(), flaws=flaws),
-            self.data,
-            self.setup.models,
-            nowcast=self._table("nowcast"),
-            status=self._table("transmission", "status"),
-            warning_weeks=self.setup.rules.warning_weeks,
-        )
-        notes = [note.to_json() for note in flaws.notes()]
-        self.week_store.write("track_record", self.stamp, {**scores, "notes": notes})
+        scores = self._stages("nowcast", "status").track_record
+        notes = [note.to_json() for note in self._archive.notes()]
+        self.results.write("track_record", self.stamp, {**scores, "notes": notes})
         return scores
 
     def ensemble(self) -> ModelRun:
         """Combine the models that ran."""
-        task = make_task(self.data, self._horizon, self._table("nowcast"))
-        earlier = self._earlier(self._last_year(), ["forecasts"])
-        past = track_record.record(earlier, self.data, task.nowcast)
-        run = ensemble.combined(task, self._forecasts(*self.setup.models), self.setup.models, past)
-        self.week_store.write_run(self.stamp, run)
+        run = self._stages("nowcast", runs=self.setup.models).ensemble
+        self.results.write_run(self.stamp, run)
         return run
 
     def alerts(self) -> pl.DataFrame:
         """Decide who must act, and keep what later weeks will score."""
-        data, rules, corrected = self.data, self.setup.rules, self._table("nowcast")
-        forecasts = self.week_store.run(self.stamp, ENSEMBLE).prediction.forecasts
-        previous = next(self._earlier(islice(self.week_store.earlier(), 5), ["warnings"]), {})
-        table = alerts.alerts(
-            data,
-            self._table("transmission", "status"),
-            self._table("thresholds"),
-            forecasts,
-            rules,
-            previous.get("warnings"),
-        )
-        everything = self._forecasts(*self.setup.models, ENSEMBLE)
-        digest = track_record.digest(everything, table, data, self.setup.models)
+        stages = self._stages(*_BUNDLES, runs=self.setup.models)
+        stages.ensemble = self.results.run(self.stamp, ENSEMBLE)
+        data = self.data
         is_past = not self.week_store.about().get("is_newest", True)
         facts = {"as_of": data.as_of.isoformat(), "revised": is_past and data.vintages is None}
-        self.week_store.write(_DIGEST, self.stamp, {**digest, **facts})
-        contents = {
-            "alerts": table,
-            "total": totals.total_curve(data, corrected, rules, self._horizon),
-            "total_quantiles": totals.total_quantiles(data, corrected, forecasts),
+        self.results.write(ISSUED, self.stamp, {**stages.issued, **facts})
+        contents: dict[str, Any] = {
+            "alerts": stages.alerts,
+            **stages.totals,
             "models": list(self.setup.models),
-            "warning_probability": rules.warning_probability,
+            "warning_probability": self.setup.rules.warning_probability,
             "warning_periods": self.setup.warning_periods(data.calendar),
         }
-        self.week_store.write("alerts", self.stamp, contents)
+        self.results.write("alerts", self.stamp, contents)
+        return stages.alerts
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan.of(self.setup, self.setup.country.calendar(self.week_store.about()["step"]))
+
+    @cached_property
+    def _archive(self) -> StoredArchive:
+        return StoredArchive(self.week_store)
+
+    @cached_property
+    def _model_stages(self) -> Stages:
+        """Only the models read daily weather, and they share one task."""
+        data = self.week_store.snapshot(self.stamp, self.setup.country, weather=True)
+        return self._stages("nowcast", data=data)
+
+    def _stages(
+        self, *stored: str, runs: Collection[str] = (), data: Snapshot | None = None
+    ) -> Stages:
+        """The stages, with the results of the `stored` ones and the `runs`' forecasts loaded."""
+        fits = FitCache(self.week_store.store.fits(self.week_store.watch))
+        stages = Stages(data or self.data, self._plan, self._archive, fits)
+        for name in stored:
+            setattr(stages, name, self.results.read(_BUNDLES[name], self.stamp, [name])[name])
+        stages.runs = {name: self.results.run(self.stamp, name, ["forecasts"]) for name in runs}
+        return stages
+
+    def _save(self, name: str, stages: Stages) -> pl.DataFrame:
+        table: pl.DataFrame = getattr(stages, name)
+        self.results.write(_BUNDLES[name], self.stamp, {name: table})
         return table
-
-    @property
-    def _horizon(self) -> int:
-        return self.setup.horizon(self.data.calendar)
-
-    def _table(self, step: str, name: str | None = None) -> pl.DataFrame:
-        name = name or step
-        return self.week_store.read(step, self.stamp, only=[name])[name]
-
-    def _forecasts(self, *models: str) -> pl.DataFrame:
-        return ensemble.stacked(
-            [self.week_store.run(self.stamp, name, ["forecasts"]) for name in models]
-        )
-
-    def _last_year(self) -> Iterator[WeekStore]:
-        """Oldest first. A monthly watch runs on one period for up to five weeks."""
-        return reversed(list(islice(self.week_store.earlier(), track_record.WEEKS + 5)))
-
-    def _earlier(
-        self, weeks: Iterator[WeekStore], only: list[str] | None = None, flaws: _Flaws | None = None
-    ) -> Iterator[dict[str, Any]]:
-        """The digests of those `weeks` that were about an earlier period."""
-        flaws = flaws or _Flaws()
-        for week in weeks:
-            try:
-                if week.bundle_dir.has(_DIGEST):
-                    digest = week.bundle_dir.read(_DIGEST, only)
-                    if date.fromisoformat(digest.pop("as_of")) < self.data.as_of:
-                        flaws.revised += digest.pop("revised", False)
-                        yield digest
-            except StoreError as error:
-                log.warning("%s", error)
-                flaws.damaged.append(week.label)

@@ -17,12 +17,14 @@ from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import correction
 
 WEEKS = 52
-"""How far back the record goes; older digests need not be loaded."""
+"""How far back the record goes; older weeks need not be loaded."""
 
 PANEL_AREAS = 400
 SETTLED_SHARE = 0.8
 
-Digest = Mapping[str, pl.DataFrame]
+Issued = Mapping[str, pl.DataFrame]
+"""One week's `forecasts` and `warnings`, as `issued` packs them."""
+
 ISSUED = pl.Schema(
     {
         "area": pl.String(),
@@ -63,7 +65,7 @@ class Outcomes:
         return warning_scores.judge(issued, data, above, red, weeks)
 
 
-def digest(
+def issued(
     forecasts: pl.DataFrame,
     alerts: pl.DataFrame | None,
     data: Snapshot,
@@ -85,11 +87,11 @@ def digest(
 
 
 def record(
-    earlier: Iterable[Digest], data: Snapshot, nowcast: pl.DataFrame | None = None
+    earlier: Iterable[Issued], data: Snapshot, nowcast: pl.DataFrame | None = None
 ) -> pl.DataFrame:
     """What `ensemble.combine` learns from: the members' cells in the panel, with their outcomes.
 
-    `earlier` is read once, and only its `forecasts`. Of two digests of one period the later counts.
+    `earlier` is read once, and only its `forecasts`. Of two entries of one period the later counts.
     """
     teaching = (pl.col("model") != ENSEMBLE) & (pl.col("origin") >= _first_origin(data))
     large, panel = len(data.area_ids) > PANEL_AREAS, _panel(data)
@@ -102,7 +104,7 @@ def record(
 
 
 def score(
-    earlier: Iterable[Digest],
+    earlier: Iterable[Issued],
     data: Snapshot,
     models: Mapping[str, Model],
     *,
@@ -110,9 +112,9 @@ def score(
     status: pl.DataFrame | None = None,
     warning_weeks: int = warning_scores.LEAD_WEEKS,
 ) -> dict[str, pl.DataFrame]:
-    """Score earlier weeks' digests against `data`, whose counts are as reported.
+    """Score earlier weeks' entries against `data`, whose counts are as reported.
 
-    `earlier` is read once, so it may load one week at a time. Of two digests of one period the
+    `earlier` is read once, so it may load one week at a time. Of two entries of one period the
     later counts. `status` gives today's thresholds and levels; without it no warning is judged.
 
     Returns:
@@ -122,14 +124,15 @@ def score(
         recent: `area, period_start, horizon, observed, median, coverage_90` of the ensemble in
             the latest period that could be scored.
         warnings: One row of `warning_scores.summarise`, or none.
+        by_area, warnings_by_area: The ensemble's scores and those of its warnings, by area.
     """
     outcomes = settled(data, nowcast)
     baseline = baseline_at(models, 1, data.calendar.step)
     first = _first_origin(data)
-    scored, issued = {}, [ISSUED.to_frame()]
+    scored, warnings = {}, [ISSUED.to_frame()]
     empty = outcomes.observe(packed_forecasts.SCHEMA.to_frame())
     for week in earlier:
-        issued.append(
+        warnings.append(
             week["warnings"].filter(pl.col("period_start") >= first).select(ISSUED.names())
         )
         seen = outcomes.observe(week["forecasts"].filter(pl.col("origin") >= first))
@@ -145,10 +148,11 @@ def score(
         corrected=pl.col("corrected").sum().cast(pl.Int64),
     )
     ours = rows.filter(pl.col("model") == ENSEMBLE)
-    warned = pl.concat(issued).unique(["area", "period_start"], keep="last", maintain_order=True)
+    warned = pl.concat(warnings).unique(["area", "period_start"], keep="last", maintain_order=True)
     judged = warning_scores.NOTHING
     if status is not None:
         judged = outcomes.judge(warned, status, warning_weeks)
+    judged = judged.with_columns(model=pl.lit(ENSEMBLE))
     return {
         "summary": scores.summarise(rows).join(span, on="model", maintain_order="left"),
         "by_horizon": scores.summarise(rows, ["horizon"]),
@@ -156,7 +160,9 @@ def score(
         "recent": ours.filter(pl.col("period_start") == pl.col("period_start").max())
         .select("area", "period_start", "horizon", "observed", "median", "coverage_90")
         .sort("area", "horizon"),
-        "warnings": warning_scores.summarise(judged.with_columns(model=pl.lit(ENSEMBLE))),
+        "warnings": warning_scores.summarise(judged),
+        "by_area": scores.summarise(ours, ["area"]),
+        "warnings_by_area": warning_scores.summarise(judged, ["area"]),
     }
 
 

@@ -28,15 +28,15 @@ class _Fit:
 
 
 class FitCache:
-    """Fitted states, in memory or, given a shelf, in the store.
+    """Fitted states, in memory or, given a folder of bundles, in the store.
 
     A fit is used for the rest of its stretch of the calendar, and never for an earlier period.
     It is made again if the options, the areas, the covariates or the settled counts change. A
     state with ``"unfinished": True`` is handed back to `Model.fit` in the next period.
     """
 
-    def __init__(self, bundle_dir: BundleDir | None = None) -> None:
-        self._bundle_dir = bundle_dir
+    def __init__(self, bundle_dir: BundleDir | None = None, *, read_only: bool = False) -> None:
+        self._bundle_dir, self._read_only = bundle_dir, read_only
         self._memory: dict[str, _Fit] = {}
 
     def state(self, model: Model, task: Task) -> State:
@@ -58,14 +58,14 @@ class FitCache:
         }
         state = model.fit(task, fit.state if fit else None)
         self._memory[name] = _Fit(data.as_of, about, state)
-        if self._bundle_dir is not None:
+        if self._bundle_dir is not None and not self._read_only:
             # Predict from what was stored, so that this run and the next agree to the last digit.
             self._bundle_dir.sub(name).write(str(data.as_of), {**state, "_about": about})
             self._memory[name] = self._read(self._bundle_dir, name, data.as_of)
         return self._memory[name].state
 
     def _latest(self, name: str, as_of: date) -> _Fit | None:
-        if self._bundle_dir is None:
+        if self._bundle_dir is None or (self._read_only and name in self._memory):
             fit = self._memory.get(name)
             return fit if fit is not None and fit.as_of <= as_of else None
         days = [day for day in self._bundle_dir.sub(name).names() if day <= str(as_of)]
@@ -99,20 +99,22 @@ def _still_applies(fit: _Fit, model: Model, task: Task) -> bool:
     return bool(abs(now - then) <= _REVISION_TOLERANCE * then)
 
 
-def _is_due(fit: _Fit, rhythm: RefitFrequency, data: Snapshot) -> bool:
+def _is_due(fit: _Fit, frequency: RefitFrequency, data: Snapshot) -> bool:
     if fit.state.get("unfinished") is True and fit.as_of < data.as_of:
         return True
-    return _stretch(rhythm, data.calendar, fit.as_of) != _stretch(rhythm, data.calendar, data.as_of)
+    return _refit_window(frequency, data.calendar, fit.as_of) != _refit_window(
+        frequency, data.calendar, data.as_of
+    )
 
 
-def _stretch(rhythm: RefitFrequency, calendar: Calendar, day: date) -> object:
+def _refit_window(frequency: RefitFrequency, calendar: Calendar, day: date) -> object:
     return {
         "period": day,
         "month": (day.year, day.month),
         "quarter": (day.year, (day.month - 1) // 3),
         "year": calendar.year_and_number(day)[0],
         "season": calendar.season_of(day),
-    }[rhythm]
+    }[frequency]
 
 
 def _signature(model: Model, task: Task) -> str:

@@ -58,6 +58,10 @@ class Store:
         if not self._marker.exists():
             write_atomic(self._marker, json.dumps({"format": FORMAT}) + "\n")
 
+    def watches(self) -> list[str]:
+        """The ids of the watches that have anything stored."""
+        return BundleDir(self, self.root / "watches").subs()
+
     def weeks(self, watch: str) -> "BundleDir":
         """A watch's weeks; `BundleDir.sub` with a week's label gives that week's bundles."""
         return BundleDir(self, self.root / "watches" / watch / "weeks")

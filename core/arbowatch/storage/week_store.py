@@ -16,7 +16,7 @@ from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.store import BundleDir, Store
 from arbowatch.tables import MODEL_OUTPUTS
 
-SNAPSHOT, WEATHER = "snapshot", "weather"
+SNAPSHOT, WEATHER, ISSUED = "snapshot", "weather", "digest"
 _CONVENTIONS = (
     "name",
     "title",
@@ -37,11 +37,16 @@ class WeekStore:
 
     Each step's bundle carries the stamp of the snapshot that it was made from, and is refused
     under another. So a run that died, or two runs on different data, cannot mix into one week.
+    The same holds for the settings that the step depends on.
+
+    Attributes:
+        settings: A fingerprint of each group of settings; None to accept any.
     """
 
     store: Store
     watch: str
     label: str
+    settings: Mapping[str, str] | None = None
 
     @property
     def bundle_dir(self) -> BundleDir:
@@ -59,7 +64,8 @@ class WeekStore:
 
     def write(self, step: str, stamp: str, contents: Mapping[str, Any]) -> None:
         """Keep what a step made from the snapshot with this `stamp`."""
-        self.bundle_dir.write(step, {**contents, "stamp": stamp})
+        settings = _settings_of(step, self.settings or {})
+        self.bundle_dir.write(step, {**contents, "stamp": stamp, "settings": settings})
 
     def read(self, step: str, stamp: str, only: Collection[str] | None = None) -> dict[str, Any]:
         """What a step made from the snapshot with this `stamp`."""
@@ -67,6 +73,15 @@ class WeekStore:
         if contents.pop("stamp") != stamp:
             raise StoreError(
                 "this step was made from other inputs than the rest of the week",
+                file=self.bundle_dir.folder / step,
+                remedy="Run the whole week again.",
+            )
+        used = contents.pop("settings", {})
+        if self.settings is not None and used != (now := _settings_of(step, self.settings)):
+            changed = sorted(name for name in {*used, *now} if used.get(name) != now.get(name))
+            raise StoreError(
+                f"this step was made under other settings than the rest of the week: "
+                f"{', '.join(changed)}",
                 file=self.bundle_dir.folder / step,
                 remedy="Run the whole week again.",
             )
@@ -90,6 +105,8 @@ class WeekStore:
             "vintages": data.vintages,
             "enso": data.enso,
         }
+        if data.later_periods:
+            contents["later_periods"] = data.later_periods
         stamp = fingerprint({**contents, **weather})
         facts |= {"title": title, "extracted": extracted.isoformat()}
         try:
@@ -119,6 +136,7 @@ class WeekStore:
             notes=messages(kept["notes"]),
             credits=tuple(kept["credits"]),
             listed=frozenset(kept["listed"]),
+            later_periods=kept.get("later_periods", 0),
             **{name: kept[name] for name in ("cases", "areas", "vintages", "enso")},
             **self.read(WEATHER, stamp) if weather else {},
         )
@@ -150,7 +168,11 @@ class WeekStore:
         )
 
     def week(self) -> Week:
-        """The finished week."""
+        """The finished week. Every step must have had the settings that the alerts had."""
+        settings = self.bundle_dir.read("alerts", only=()).get("settings", {})
+        return replace(self, settings=settings)._week()
+
+    def _week(self) -> Week:
         about = self.about()
         stamp = about["stamp"]
         alerts = self.read("alerts", stamp)
@@ -171,6 +193,22 @@ class WeekStore:
             fallback=about.get("fallback", False),
             **alerts,
         )
+
+
+def _settings_of(step: str, settings: Mapping[str, str]) -> dict[str, str]:
+    """The groups of settings that bear on a step: all of them, unless it is listed here."""
+    groups: Collection[str] = settings
+    if step in (SNAPSHOT, WEATHER):
+        groups = ()
+    elif step in ("reporting", "nowcast"):
+        groups = ("nowcast",)
+    elif step in ("thresholds", "transmission"):
+        groups = ("nowcast", "horizon", "alerts")
+    elif step == f"model-{ENSEMBLE}":
+        groups = [name for name in settings if name != "alerts"]
+    elif step.startswith("model-"):
+        groups = ("nowcast", "horizon", step.replace("model-", "models.", 1))
+    return {name: digest for name, digest in settings.items() if name in groups}
 
 
 def load_week(store: Store, watch: str, label: str) -> Week:

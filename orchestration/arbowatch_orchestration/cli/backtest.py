@@ -53,7 +53,7 @@ def backtest(
 ) -> None:
     """Replay past periods, and score their forecasts and warnings. By default the last year."""
     from arbowatch.evaluation import backtest as rolling
-    from arbowatch.forecasting import ensemble
+    from arbowatch.pipeline.stages import default_members
     from arbowatch.registry import ENSEMBLE, installed
     from arbowatch.scoring.baseline import baseline_at
     from arbowatch_reports.backtest import write_report
@@ -74,9 +74,7 @@ def backtest(
         snapshot, _period(first, calendar, "--from"), _period(last, calendar, "--to"), every
     )
     if ENSEMBLE in wanted and not members:
-        members = [
-            n for n, m in setup.models.items() if ensemble.is_member(m, horizon, calendar.step)
-        ]
+        members = default_members(setup.models, horizon, calendar)
     baselines = {name: setup.model(name) for name, m in installed().models.items() if m.baseline}
     baseline = baseline.lower() if baseline else baseline_at(baselines, 1, calendar.step)
     models = {name: setup.model(name) for name in (*members, baseline) if name} | models

@@ -18,6 +18,7 @@ from arbowatch_orchestration.cli import terminal
 if TYPE_CHECKING:
     from arbowatch.configuration import Setup
     from arbowatch.snapshot import Snapshot
+    from arbowatch.storage.store import Store
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
@@ -103,25 +104,24 @@ class Data:
 
     def snapshot(self, setup: "Setup") -> "Snapshot":
         """The watch's data up to ``--as-of``. Says how it was read, and stores no week."""
-        from arbowatch.pipeline import ingest, vintages
+        from arbowatch.pipeline.ingest import current_snapshot
         from arbowatch.pipeline.inputs import InputLoader
-        from arbowatch.storage.store import Store
-        from arbowatch.storage.week_store import WeekStore
 
-        store = None if setup.watch.id == UNNAMED else Store(setup.settings.data_dir)
         day = self.day()
         with terminal.progress() as progress:
-            loader = InputLoader(setup, store, progress)
+            loader = InputLoader(setup, store_of(setup), progress)
             counts = loader.counts(day and setup.weeks.last_day(day))
-            data = loader.snapshot(counts, day)
+            data = current_snapshot(loader, counts, day)
         for line in (*counts.account, *loader.account.lines(), *data.notes):
             terminal.say(line)
-        week = ingest.week_of(data.as_of, setup.weeks, data.calendar)
-        if store and week >= ingest.newest_week(setup, counts):
-            data = vintages.with_vintages(
-                WeekStore(store, setup.watch.id, setup.weeks.label(week)), data
-            )
         return data
+
+
+def store_of(setup: "Setup") -> "Store | None":
+    """The store of a watch that has a name."""
+    from arbowatch.storage.store import Store
+
+    return None if setup.watch.id == UNNAMED else Store(setup.settings.data_dir)
 
 
 def with_data(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,7 +7,14 @@ import typer
 
 from arbowatch.errors import ArbowatchError, InputError
 from arbowatch_orchestration.cli import terminal
-from arbowatch_orchestration.cli.data import Data, ModelOptions, Output, model_options, with_data
+from arbowatch_orchestration.cli.data import (
+    Data,
+    ModelOptions,
+    Output,
+    model_options,
+    store_of,
+    with_data,
+)
 
 Extras = Annotated[
     Path | None,
@@ -90,7 +97,15 @@ def _one_model(
     snapshot = data.snapshot(setup)
     with terminal.progress() as progress:
         settings = setup.settings.model_copy(update={"models": models})
-        run = pipeline.forecast(snapshot, name, horizon, settings=settings, progress=progress)
+        run = pipeline.forecast(
+            snapshot,
+            name,
+            horizon,
+            settings=settings,
+            progress=progress,
+            watch=setup.watch,
+            store=store_of(setup),
+        )
     if run.status != "ran" and getattr(run.prediction, wanted) is None:
         kind = InputError if run.status == "skipped" else ArbowatchError
         raise kind(f"{name} gives no {wanted}. {run.reason}")

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from arbowatch import InputError, Model, Needs, Snapshot
 from arbowatch.evaluation.backtest import backtest, choose_origins
 from arbowatch.evaluation.replay import replay
+from arbowatch.pipeline.stages import Plan
 from arbowatch.surveillance.nowcast import NowcastSettings
 from arbowatch_baselines import Flat
 from arbowatch_orchestration.cli import app
@@ -90,10 +91,10 @@ def test_later_counts_change_no_forecast():
     changed = counts * np.where(np.arange(70) > 60, 9, 1)
     models = named(Flat(), knowing("a"), knowing("b", shift=0.3))
     one, other = (
-        list(replay(data, models, models, data.periods[56:61], 4, NowcastSettings()))[-1]
+        list(replay(data, Plan(models=models, horizon=4), data.periods[56:61]))[-1]
         for data in map(snapshot, (counts, changed))
     )
-    assert one.given["ensemble"].equals(other.given["ensemble"])
+    assert one.ensemble.prediction.forecasts.equals(other.ensemble.prediction.forecasts)
 
 
 def test_kept_downloads_are_replayed_and_final_counts_are_scored():

@@ -25,7 +25,7 @@ def combine(data, models, origins=0, horizon=2, last=None):
     earlier = []
     for day in data.periods[len(data.periods) - 1 - origins : -1]:
         task = make_task(data.cut(day), horizon)
-        earlier.append(track_record.digest(forecasts_of(task, models), None, task.data, models))
+        earlier.append(track_record.issued(forecasts_of(task, models), None, task.data, models))
     task = make_task(data, horizon)
     record = track_record.record(earlier, data)
     prediction = ensemble.combine(task, forecasts_of(task, models), models, record)
@@ -101,7 +101,7 @@ def test_recalibration_mends_the_width(width):
 def test_a_newcomer_keeps_its_prior():
     data, models = waves(), named(knowing("old"), knowing("new"))
     task = make_task(data.cut(data.periods[-5]), 2)
-    past = track_record.digest(forecasts_of(task, named(models["old"])), None, task.data, models)
+    past = track_record.issued(forecasts_of(task, named(models["old"])), None, task.data, models)
     task = make_task(data, 2)
     record = track_record.record([past], data)
     prediction = ensemble.combine(task, forecasts_of(task, models), models, record)

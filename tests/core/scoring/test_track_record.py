@@ -19,7 +19,7 @@ def said(data, index, shift=0.0):
         model.predict(task, {}).forecasts.with_columns(model=pl.lit(name))
         for name, model in (MODELS | named(knowing("ensemble", shift=shift))).items()
     )
-    return track_record.digest(forecasts, None, task.data, MODELS)
+    return track_record.issued(forecasts, None, task.data, MODELS)
 
 
 def ours(record, table="summary"):

@@ -27,6 +27,8 @@ def nowcast(data: Snapshot, settings: NowcastSettings = _DEFAULTS) -> pl.DataFra
     open_periods = settings.incomplete_periods
     if open_periods is None:
         open_periods = calendar.periods_in(4)
+    if data.is_final:
+        open_periods = 0
     # The counts may stop before the as-of period; their last periods are then the open ones.
     end = int(np.flatnonzero(~np.isnan(counts).all(axis=0))[-1]) + 1
     recent = slice(max(end - max_delay, 0), end)
