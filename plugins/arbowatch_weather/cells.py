@@ -1,32 +1,36 @@
-"""The grid cells that areas share, so that each is downloaded once."""
+"""The grid cells that areas share, and the step from a cell's weather to each area's."""
+
+from collections.abc import Iterable
+from typing import Any
 
 import polars as pl
 
-from arbowatch import Message, Request, SourceError, tables
+from arbowatch import tables
 
-COLUMNS = {"cell": pl.String, "date": pl.Date, **dict.fromkeys(tables.WEATHER, pl.Float32)}
-
-
-def locate(request: Request, latitude_step: float, longitude_step: float) -> pl.DataFrame:
-    """`area, cell` for the areas with a position; a cell is named ``latitude,longitude``."""
-    areas = request.areas
-    if areas is not None and {"latitude", "longitude"} <= set(areas.columns):
-        north, east = pl.col("latitude").cast(pl.Float64), pl.col("longitude").cast(pl.Float64)
-        cells = areas.filter(north.abs() <= 90, east.abs() <= 180).select(
-            "area",
-            cell=pl.format("{},{}", _snap(north, latitude_step), _snap(east, longitude_step)),
-        )
-        if not cells.is_empty():
-            return cells
-    raise SourceError(
-        "no area has a position to ask the weather for",
-        remedy="Give an areas file with boundaries, or with latitude and longitude.",
-    )
+# The standard atmosphere's lapse rate, in °C a metre, which Open-Meteo also applies.
+LAPSE_RATE = 0.0065
+# The height, in metres, over which pressure falls by a factor of e at 15 °C.
+SCALE_HEIGHT = 8434
 
 
-def _snap(degrees: pl.Expr, step: float) -> pl.Expr:
+def schema(variables: Iterable[str] = tables.WEATHER) -> dict[str, Any]:
+    """A table by cell and day. `elevation` is the height, in metres, at which its values hold."""
+    return {
+        "cell": pl.String,
+        "date": pl.Date,
+        **dict.fromkeys(("elevation", *variables), pl.Float32),
+    }
+
+
+def assign(places: pl.DataFrame, latitude_step: float, longitude_step: float) -> pl.DataFrame:
+    """`area, altitude, cell`, where a cell is named ``latitude,longitude``."""
+    north, east = _snap("latitude", latitude_step), _snap("longitude", longitude_step)
+    return places.select("area", "altitude", cell=pl.format("{},{}", north, east))
+
+
+def _snap(degrees: str, step: float) -> pl.Expr:
     # By way of an integer, so that no cell is called -0.0.
-    return ((degrees / step).round().cast(pl.Int64) * step).round(4)
+    return ((pl.col(degrees) / step).round().cast(pl.Int64) * step).round(4)
 
 
 def position(cell: str) -> list[str]:
@@ -35,18 +39,17 @@ def position(cell: str) -> list[str]:
 
 
 def by_area(cells: pl.DataFrame, table: pl.DataFrame, *order: str) -> pl.DataFrame:
-    """A table by cell, as one by area."""
+    """A table by cell, as one by area at each area's altitude.
+
+    With Δz the area's height above the cell's: T = T_cell − 0.0065 Δz, and p = p_cell e^(−Δz/8434).
+    """
+    rise = (pl.col("altitude").cast(pl.Float32) - pl.col("elevation")).fill_null(0)
     return (
         cells.sort("area")
         .join(table.sort("cell", *order), on="cell", maintain_order="left_right")
-        .drop("cell")
+        .with_columns(
+            pl.col("^temp_.*$") - LAPSE_RATE * rise,
+            pl.col("^pressure$") * (-rise / SCALE_HEIGHT).exp(),
+        )
+        .drop("cell", "altitude", "elevation")
     )
-
-
-def unplaced(request: Request, cells: pl.DataFrame) -> tuple[Message, ...]:
-    """The note on areas that have no cell."""
-    count = 0 if request.areas is None else request.areas.height - cells.height
-    note = Message(
-        "No position is known for {count} of the areas, so they have no weather.", count=count
-    )
-    return (note,) if count else ()

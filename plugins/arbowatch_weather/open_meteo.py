@@ -11,8 +11,9 @@ import polars as pl
 from pydantic import Field
 
 from arbowatch import CovariateSource, Download, Request, SourceError, tables
-from arbowatch.fetching import Busy, Fetcher, HttpOptions, Parts, Quota
+from arbowatch.fetching import Busy, Fetcher, Parts, Quota
 from arbowatch_weather import cells as grid
+from arbowatch_weather import places
 from arbowatch_weather.history import DailyHistory, HistoryOptions, Job
 
 TITLE = "Open-Meteo"
@@ -22,40 +23,50 @@ _VARIABLES = {
     "temp_max": ("temperature_2m_max", "°C"),
     "humidity_mean": ("relative_humidity_2m_mean", "%"),
     "precipitation": ("precipitation_sum", "mm"),
+    "wind_speed": ("wind_speed_10m_mean", "m/s"),
+    "pressure": ("surface_pressure_mean", "hPa"),
 }
+# ERA5's own grid serves a watch of up to this many cells, whose history fits in a day's quota.
+_NATIVE_GRID, _COARSE_GRID, _MOST_NATIVE_CELLS = 0.25, 0.5, 30
 _MOST_CELLS = 50
 # An issue is made of at most this many rows; a large watch gets fewer members.
 _MOST_ROWS, _FEWEST_MEMBERS = 5_000_000, 5
 
 
-class Limits(HttpOptions):
+class OpenMeteoOptions(places.PlaceOptions):
     """The free tier's limits, in Open-Meteo's weighted calls; 0 lifts one.
 
     Attributes:
-        grid: The side of a cell, in degrees.
+        grid: The side of a cell, in degrees; by default 0.25 for a small watch, else 0.5.
         patience: The seconds that one run may spend waiting for its quota.
     """
 
-    grid: float = Field(default=0.5, ge=0.01, le=5)
+    grid: float | None = Field(default=None, ge=0.01, le=5)
     per_minute: float = Field(default=600, ge=0)
     per_hour: float = Field(default=5000, ge=0)
     per_day: float = Field(default=10_000, ge=0)
-    patience: float = Field(default=300, ge=0)
+    patience: float = Field(default=7200, ge=0)
+
+    @property
+    def columns(self) -> list[str]:
+        """The variables to download."""
+        return list(tables.WEATHER)
 
 
-class ArchiveOptions(Limits, HistoryOptions):
+class ArchiveOptions(HistoryOptions, OpenMeteoOptions):
     """``[sources.open-meteo]``. One `model` for all years keeps the series consistent."""
 
     url: str = "https://archive-api.open-meteo.com/v1/archive"
     model: str = "era5"
 
 
-class SeasonalOptions(Limits):
+class SeasonalOptions(OpenMeteoOptions):
     """``[sources.open-meteo-seasonal]``."""
 
     url: str = "https://seasonal-api.open-meteo.com/v1/seasonal"
     days: int = Field(default=183, ge=1, le=217)
     members: int = Field(default=51, ge=1, le=51)
+    patience: float = Field(default=300, ge=0)
 
 
 class OpenMeteo(DailyHistory):
@@ -69,11 +80,18 @@ class OpenMeteo(DailyHistory):
     revised_days = 14
     years = 1
 
-    def steps(self, options: ArchiveOptions) -> tuple[float, float]:
-        return options.grid, options.grid
+    def steps(self, options: ArchiveOptions, located: pl.DataFrame) -> tuple[float, float]:
+        return _steps(options, located)
 
-    def client(self, request: Request, options: ArchiveOptions) -> Fetcher:
-        return _client(request, options)
+    def quota(self, request: Request, options: ArchiveOptions) -> Quota:
+        return _quota(request, options)
+
+    def cost(self, options: ArchiveOptions, job: Job) -> float:
+        return len(job.cells) * _cost(options, (job.last - job.first).days + 1)
+
+    def altitudes(self, client: Fetcher, options: ArchiveOptions) -> places.Altitudes:
+        day = str(date.today() - timedelta(30))
+        return partial(_altitudes, client, options, {"start_date": day, "end_date": day})
 
     def batch(self, options: ArchiveOptions, days: int) -> int:
         return _batch(options, days)
@@ -84,7 +102,7 @@ class OpenMeteo(DailyHistory):
         days = pl.date_range(job.first, job.last, eager=True)
 
         def table(daily: dict[str, Any]) -> pl.DataFrame:
-            found = _days(daily)
+            found = _days(daily, options.columns)
             if not found["date"].equals(days):
                 raise ValueError("other days than were asked for")
             return found
@@ -107,10 +125,13 @@ class OpenMeteoSeasonal(CovariateSource):
         The service has no past issues, so a request for an old week gets only what was kept.
         """
         options, today = SeasonalOptions.of(self.name, request.options), date.today()
-        cells = grid.locate(request, options.grid, options.grid)
         kept = request.previous.climate_forecast if request.previous else None
         if request.until is not None and request.until < today - timedelta(45):
             return Download(climate_forecast=kept)
+        with _client(request, options) as client:
+            altitudes = partial(_altitudes, client, options, {"forecast_days": 1})
+            located = places.locate(request, options, altitudes)
+        cells = grid.assign(located, *_steps(options, located))
         issue = self._issue(request, options, cells).with_columns(issued=today)
         issue = grid.by_area(cells, issue, "member", "date")
         issue = issue.select("area", "issued", "member", "date", *tables.WEATHER)
@@ -140,7 +161,10 @@ class OpenMeteoSeasonal(CovariateSource):
         members = min(options.members, affordable)
         query = {"forecast_days": options.days, "timezone": request.country.time_zone}
         size = min(_batch(options, options.days), 10)
-        parts, pieces = Parts(request.cache, self.name, wanted, members, query, size), []
+        parts, pieces = (
+            Parts(request.cache, self.name, wanted, members, query, size, "elevation"),
+            [],
+        )
         with _client(request, options) as client:
             for start in range(0, len(wanted), size):
                 request.progress(TITLE, start, len(wanted))
@@ -155,25 +179,56 @@ class OpenMeteoSeasonal(CovariateSource):
         return issue
 
 
-def _cost(days: int) -> float:
-    """The calls that one location counts for."""
-    return max(1, len(_VARIABLES) / 10 * max(1, days / 14))
+def _steps(options: OpenMeteoOptions, located: pl.DataFrame) -> tuple[float, float]:
+    native = grid.assign(located, _NATIVE_GRID, _NATIVE_GRID)["cell"].n_unique()
+    side = options.grid or (_NATIVE_GRID if native <= _MOST_NATIVE_CELLS else _COARSE_GRID)
+    return side, side
 
 
-def _batch(options: Limits, days: int) -> int:
+def _cost(options: OpenMeteoOptions, days: int) -> float:
+    """The weighted calls that one location counts for."""
+    return max(1, len(options.columns) / 10 * max(1, days / 14))
+
+
+def _batch(options: OpenMeteoOptions, days: int) -> int:
     # A third of a minute's quota, so that little of it is left unused.
-    return max(1, min(_MOST_CELLS, int((options.per_minute or 600) / 3 / _cost(days))))
+    return max(1, min(_MOST_CELLS, int((options.per_minute or 600) / 3 / _cost(options, days))))
 
 
-def _client(request: Request, options: Limits) -> Fetcher:
+def _quota(request: Request, options: OpenMeteoOptions) -> Quota:
     limits = {60.0: options.per_minute, 3600.0: options.per_hour, 86_400.0: options.per_day}
     ledger = request.cache / "quota.json" if request.cache else None
-    return Fetcher(TITLE, options, quota=Quota(limits, options.patience, ledger))
+    return Quota(limits, options.patience, ledger)
+
+
+def _client(request: Request, options: OpenMeteoOptions) -> Fetcher:
+    return Fetcher(TITLE, options, quota=_quota(request, options))
+
+
+def _locations(body: bytes) -> list[dict[str, Any]]:
+    reply = json.loads(body)
+    if isinstance(reply, dict) and reply.get("error"):
+        raise Busy(str(reply.get("reason")))
+    return reply if isinstance(reply, list) else [reply]
+
+
+def _altitudes(
+    client: Fetcher, options: OpenMeteoOptions, day: dict[str, Any], points: pl.DataFrame
+) -> list[float | None]:
+    """Every reply states the height of each point in a 90 m terrain model, so ask for one day."""
+
+    def parse(body: bytes) -> list[float | None]:
+        replies = zip(points["area"], _locations(body), strict=True)
+        return [location.get("elevation") for _, location in replies]
+
+    where = {name: ",".join(f"{x:.4f}" for x in points[name]) for name in ("latitude", "longitude")}
+    query = where | day | {"daily": "temperature_2m_mean"}
+    return client.get(options.url, parse, query, points.height)
 
 
 def _get(
     client: Fetcher,
-    options: Limits,
+    options: OpenMeteoOptions,
     cells: list[str],
     days: int,
     query: dict[str, Any],
@@ -182,35 +237,39 @@ def _get(
     """Ask for several cells at once, and make a `table` of each one's arrays."""
 
     def parse(body: bytes) -> pl.DataFrame:
-        reply = json.loads(body)
-        if isinstance(reply, dict) and reply.get("error"):
-            raise Busy(str(reply.get("reason")))
-        places = reply if isinstance(reply, list) else [reply]
-        _check_units(places)
+        locations = _locations(body)
+        _check_units(locations)
+        # Open-Meteo corrects temperatures to the terrain's height at the point asked for.
         return pl.concat(
-            table(place["daily"]).select(pl.lit(cell).alias("cell"), pl.all())
-            for cell, place in zip(cells, places, strict=True)
+            table(location["daily"]).with_columns(
+                cell=pl.lit(cell),
+                elevation=pl.lit(location.get("elevation"), pl.Float32).fill_nan(None),
+            )
+            for cell, location in zip(cells, locations, strict=True)
         )
 
     latitudes, longitudes = zip(*map(grid.position, cells), strict=True)
     where = {"latitude": ",".join(latitudes), "longitude": ",".join(longitudes)}
-    daily = {"daily": ",".join(name for name, _ in _VARIABLES.values())}
-    return client.get(options.url, parse, query | where | daily, len(cells) * _cost(days))
+    daily = {
+        "daily": ",".join(_VARIABLES[name][0] for name in options.columns),
+        "wind_speed_unit": "ms",
+    }
+    return client.get(options.url, parse, query | where | daily, len(cells) * _cost(options, days))
 
 
-def _check_units(places: Iterable[dict[str, Any]]) -> None:
-    for place in places:
+def _check_units(locations: Iterable[dict[str, Any]]) -> None:
+    for place in locations:
         for name, unit in _VARIABLES.values():
             if (given := place.get("daily_units", {}).get(name, unit)) not in (unit, "undefined"):
                 raise ValueError(f"{name} is in {given}")
 
 
-def _days(daily: dict[str, Any], suffix: str = "") -> pl.DataFrame:
+def _days(daily: dict[str, Any], columns: Iterable[str], suffix: str = "") -> pl.DataFrame:
     return pl.DataFrame(
         {"date": pl.Series(daily["time"], dtype=pl.String).str.to_date("%Y-%m-%d")}
         | {
-            ours: pl.Series(daily[theirs + suffix], dtype=pl.Float32)
-            for ours, (theirs, _) in _VARIABLES.items()
+            name: pl.Series(daily[_VARIABLES[name][0] + suffix], dtype=pl.Float32)
+            for name in columns
         }
     )
 
@@ -221,6 +280,8 @@ def _members(most: int, daily: dict[str, Any]) -> pl.DataFrame:
         {int(found[1]) for key in daily if (found := re.search(r"_member(\d+)$", key))}
     )
     return pl.concat(
-        _days(daily, f"_member{number:02}" if number else "").with_columns(member=number)
+        _days(daily, tables.WEATHER, f"_member{number:02}" if number else "").with_columns(
+            member=number
+        )
         for number in [0, *numbers][:most]
     )

@@ -17,6 +17,8 @@ _PARAMETERS = {
     "temp_max": "T2M_MAX",
     "humidity_mean": "RH2M",
     "precipitation": "PRECTOTCORR",
+    "wind_speed": "WS10M",
+    "pressure": "PS",
 }
 _FILL = -999.0
 
@@ -39,18 +41,18 @@ class NasaPower(DailyHistory):
     revised_days = 90
     years = 20
 
-    def steps(self, options: PowerOptions) -> tuple[float, float]:
+    def steps(self, options: PowerOptions, located: pl.DataFrame) -> tuple[float, float]:
         return 0.5, 0.625
 
-    def client(self, request: Request, options: PowerOptions) -> Fetcher:
-        return Fetcher(self.title, options, quota=Quota({60: options.per_minute}, float("inf")))
+    def quota(self, request: Request, options: PowerOptions) -> Quota:
+        return Quota({60: options.per_minute}, float("inf"))
 
     def download(
         self, client: Fetcher, options: PowerOptions, time_zone: str, job: Job
     ) -> pl.DataFrame:
         latitude, longitude = grid.position(job.cells[0])
         query = {
-            "parameters": ",".join(_PARAMETERS.values()),
+            "parameters": ",".join(_PARAMETERS[name] for name in options.columns),
             "community": "ag",
             "latitude": latitude,
             "longitude": longitude,
@@ -59,10 +61,10 @@ class NasaPower(DailyHistory):
             "format": "json",
             "time-standard": "LST",
         }
-        return client.get(options.url, lambda body: _parse(body, job), query)
+        return client.get(options.url, lambda body: _parse(body, job, options.columns), query)
 
 
-def _parse(body: bytes, job: Job) -> pl.DataFrame:
+def _parse(body: bytes, job: Job, columns: list[str]) -> pl.DataFrame:
     reply = json.loads(body)
     series = reply["properties"]["parameter"]
     fill = float(reply.get("header", {}).get("fill_value", _FILL))
@@ -71,7 +73,15 @@ def _parse(body: bytes, job: Job) -> pl.DataFrame:
     if keys[0] not in series["T2M"]:
         raise ValueError("other days than were asked for")
     weather = {
-        ours: pl.Series(list(map(series[theirs].get, keys)), dtype=pl.Float32).replace(fill, None)
-        for ours, theirs in _PARAMETERS.items()
+        name: pl.Series(list(map(series[_PARAMETERS[name]].get, keys)), dtype=pl.Float32).replace(
+            fill, None
+        )
+        for name in columns
     }
-    return pl.DataFrame({"cell": job.cells[0], "date": days, **weather})
+    if "pressure" in weather:
+        weather["pressure"] *= 10  # POWER gives kPa.
+    # The third coordinate is the mean height of MERRA-2's cell.
+    height = next(iter(reply.get("geometry", {}).get("coordinates", ())[2:]), fill)
+    elevation = pl.lit(None if height == fill else height, pl.Float32)
+    table = pl.DataFrame({"cell": job.cells[0], "date": days, **weather})
+    return table.with_columns(elevation=elevation)

@@ -7,7 +7,8 @@
         services.down.add("alertcity")                    # until it is removed
 
 The routes are ``alertcity``, ``mosqlimate``, ``municipios``, ``malhas``, ``archive``,
-``seasonal``, ``power``, ``sstoi`` and ``mei``.
+``seasonal``, ``geocoding``, ``power``, ``sstoi``, ``mei``, ``token``, ``webhook`` and
+``heartbeat``.
 """
 
 import csv
@@ -26,8 +27,9 @@ from urllib.parse import parse_qsl, urlsplit
 from epiweeks import Week
 
 KEY = "tester:3f2c8a1e-0000-4000-8000-5eca11ab1e00"
+CLIENT_SECRET = "a-client-secret"
 STATES = {"RJ": "33", "ES": "32", "DF": "53"}
-UNITS = {"temperature": "°C", "relative": "%", "precipitation": "mm"}
+UNITS = {"temperature": "°C", "relative": "%", "precipitation": "mm", "surface": "hPa"}
 PATHS = {
     "/infodengue/api/alertcity": "alertcity",
     "/mosqlimate/api/datastore/infodengue/": "mosqlimate",
@@ -35,6 +37,10 @@ PATHS = {
     "/ibge/api/v3/malhas/estados/": "malhas",
     "/open-meteo/v1/archive": "archive",
     "/open-meteo/v1/seasonal": "seasonal",
+    "/open-meteo/v1/search": "geocoding",
+    "/oauth/token": "token",
+    "/webhook": "webhook",
+    "/heartbeat": "heartbeat",
     "/power/api/temporal/daily/point": "power",
     "/noaa/sstoi.indices": "sstoi",
     "/noaa/meiv2.data": "mei",
@@ -58,9 +64,15 @@ FAULTS = {
 }
 
 
-def weather(latitude, day, variable):
-    """The value that both weather services give."""
-    warmth = round(24 + 4 * math.cos(day.timetuple().tm_yday / 58.1) + latitude / 10, 1)
+def weather(latitude, day, variable, height=0):
+    """The value that both weather services give at a height in metres; wind in m/s, hPa."""
+    warmth = 24 + 4 * math.cos(day.timetuple().tm_yday / 58.1) + latitude / 10 - 0.0065 * height
+    warmth = round(warmth, 1)
+    if variable.startswith(("wind", "WS")):
+        return 2.5
+    if variable.startswith(("surface", "pressure", "PS")):
+        # The International Standard Atmosphere.
+        return round(1013.25 * (1 - 0.0065 * height / 288.15) ** 5.2559, 1)
     if variable.startswith(("prec", "PREC")):
         return float(day.toordinal() % 7)
     if variable.startswith(("rel", "RH")):
@@ -82,6 +94,9 @@ class FakeServices:
         broken_areas: Areas for which Infodengue always answers with an error.
         unstable_pages: Whether Mosqlimate orders its rows anew for each page.
         quota: The weighted calls that Open-Meteo has left for the day.
+        terrain: The height in metres at a latitude and a longitude.
+        towns: What the geocoding service finds, by name.
+        stalled: Weeks that are published with no cases.
         requests: The queries received, by route.
     """
 
@@ -90,6 +105,7 @@ class FakeServices:
         self.first_week, self.last_week = first_week, last_week
         self.revisions, self.shapeless, self.broken_areas = {}, set(), set()
         self.unstable_pages, self.quota, self.down = False, math.inf, set()
+        self.terrain, self.towns, self.stalled = lambda latitude, longitude: 0.0, {}, set()
         self.requests, self._faults = defaultdict(list), defaultdict(deque)
         self._closing = threading.Event()
 
@@ -113,6 +129,7 @@ class FakeServices:
             "IBGE": "/ibge/api",
             "OPEN_METEO": "/open-meteo/v1/archive",
             "OPEN_METEO_SEASONAL": "/open-meteo/v1/seasonal",
+            "GEOCODING": "/open-meteo/v1/search",
             "NASA_POWER": "/power/api/temporal/daily/point",
             "NOAA": "/noaa/sstoi.indices",
             "NOAA_MEI": "/noaa/meiv2.data",
@@ -134,13 +151,14 @@ class FakeServices:
     def count(self, area, week, disease="dengue"):
         """The count as published today."""
         share = {0: 0.2, 1: 0.6, 2: 0.9}.get((self.last_week - week).days // 7, 1)
-        return round(self.final(area, week, disease) * share)
+        return 0 if week in self.stalled else round(self.final(area, week, disease) * share)
 
     def _rows(self, area, disease, first, last):
         for week in days(max(first, self.first_week), min(last, self.last_week)):
             if week.isoweekday() != 7 or area not in self.areas:
                 continue
             cases, final = self.count(area, week, disease), self.final(area, week, disease)
+            final = 0 if week in self.stalled else final
             yield {
                 "data_iniSE": str(week),
                 "SE": int(Week.fromdate(week).cdcformat()),
@@ -252,14 +270,21 @@ class FakeServices:
         self.quota -= cost
         known = date.max if members else date.today() - timedelta(5)
         places = []
-        for latitude in map(float, latitudes):
+        in_metres = query.get("wind_speed_unit") == "ms"
+        for point in zip(latitudes, query["longitude"].split(","), strict=True):
+            latitude, height = float(point[0]), self.terrain(*map(float, point))
             daily = {"time": [str(day) for day in span]}
             for name in variables:
-                daily[name] = [weather(latitude, d, name) if d <= known else None for d in span]
+                daily[name] = [
+                    weather(latitude, d, name, height) if d <= known else None for d in span
+                ]
                 for member in range(1, members + 1):
                     daily[f"{name}_member{member:02}"] = [v + member / 8 for v in daily[name]]
-            units = {name: UNITS[name.split("_")[0]] for name in variables}
-            places.append({"latitude": latitude, "daily_units": units, "daily": daily})
+            kinds = UNITS | {"wind": "m/s" if in_metres else "km/h"}
+            units = {name: kinds[name.split("_")[0]] for name in variables}
+            places.append(
+                {"latitude": latitude, "elevation": height, "daily_units": units, "daily": daily}
+            )
         return 200, places if len(places) > 1 else places[0]
 
     def _archive(self, query):
@@ -272,16 +297,41 @@ class FakeServices:
         last = date.today() + timedelta(int(query.get("forecast_days", 183)) - 1)
         return self._open_meteo(query, days(date.today(), last), 50)
 
+    def _geocoding(self, query):
+        return 200, {"results": self.towns[query["name"]]} if query["name"] in self.towns else {}
+
     def _power(self, query):
         span = days(date.fromisoformat(query["start"]), date.fromisoformat(query["end"]))
         known, latitude = date.today() - timedelta(3), float(query["latitude"])
+        point = [float(query["longitude"]), latitude]
+        height = self.terrain(*reversed(point))
         series = {
             name: {
-                f"{d:%Y%m%d}": weather(latitude, d, name) if d <= known else -999.0 for d in span
+                f"{d:%Y%m%d}": weather(latitude, d, name, height) / (10 if name == "PS" else 1)
+                if d <= known
+                else -999.0
+                for d in span
             }
             for name in query["parameters"].split(",")
         }
-        return 200, {"header": {"fill_value": -999.0}, "properties": {"parameter": series}}
+        return 200, {
+            "geometry": {"type": "Point", "coordinates": [*point, height]},
+            "header": {"fill_value": -999.0},
+            "properties": {"parameter": series},
+        }
+
+    def _token(self, query):
+        if query.get("client_secret") != CLIENT_SECRET:
+            said = f"Invalid client secret {query.get('client_secret')}"
+            return 401, {"error": "invalid_client", "error_description": said}
+        # Microsoft's tokens run to over a thousand characters, and Google's to some two hundred.
+        length = 200 if query["grant_type"] == "refresh_token" else 600
+        return 200, {"access_token": "t" * length, "token_type": "Bearer", "expires_in": 3599}
+
+    def _webhook(self, query):
+        return 200, "ok"
+
+    _heartbeat = _webhook
 
     def _sstoi(self, query):
         lines = ["YR MON  NINO1+2   ANOM   NINO3    ANOM   NINO4    ANOM NINO3.4    ANOM"]
@@ -304,10 +354,14 @@ class FakeServices:
 
 
 class _Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        self.do_GET(json.loads(body) if body.startswith("{") else dict(parse_qsl(body)))
+
+    def do_GET(self, posted=()):
         url = urlsplit(self.path)
         fault, (status, body, *headers) = self.server.services.answer(
-            url.path, dict(parse_qsl(url.query)), self.headers
+            url.path, dict(parse_qsl(url.query)) | dict(posted), self.headers
         )
         if not isinstance(body, bytes):
             body = (body if isinstance(body, str) else json.dumps(body)).encode()

@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -27,31 +27,44 @@ class Quota:
         self, limits: Mapping[float, float], patience: float, ledger: Path | None = None
     ) -> None:
         self._limits = {seconds: most for seconds, most in limits.items() if most}
-        self._patience, self._ledger = patience, ledger
+        self.patience, self._ledger = patience, ledger
         self._spent: list[tuple[float, float]] = []
         self._lock = threading.Lock()
 
     def spend(self, cost: float) -> None:
         """Wait until `cost` fits every window, or raise `OverQuota`."""
         while self._limits and (wait := self._try(cost)) > 0:
-            if wait > self._patience:
+            if wait > self.patience:
                 raise OverQuota(f"the quota is used up for the next {wait / 60:.0f} min")
-            self._patience -= wait
+            self.patience -= wait
             time.sleep(wait)
+
+    def waits(self, costs: Iterable[float]) -> list[float]:
+        """The seconds that each of `costs` would wait if they were spent in turn, from now."""
+        now, spent, waits = time.time(), list(self._read()), []
+        for cost in costs:
+            waits.append(self._wait(spent, now, cost))
+            now += waits[-1]
+            spent.append((now, cost))
+        return waits
+
+    def _wait(self, spent: list[tuple[float, float]], now: float, cost: float) -> float:
+        wait = 0.0
+        for seconds, most in self._limits.items():
+            used = cost
+            for at, earlier in reversed(spent):
+                used += earlier
+                if used > most:
+                    wait = max(wait, at + seconds - now)
+                    break
+        return wait
 
     def _try(self, cost: float) -> float:
         ledger = self._ledger
         with self._lock, locked(ledger.with_suffix(".lock")) if ledger else nullcontext():
             now = time.time()
             spent = [(at, c) for at, c in self._read() if 0 <= now - at < max(self._limits)]
-            wait = 0.0
-            for seconds, most in self._limits.items():
-                used = cost
-                for at, earlier in reversed(spent):
-                    used += earlier
-                    if used > most:
-                        wait = max(wait, at + seconds - now)
-                        break
+            wait = self._wait(spent, now, cost)
             if wait <= 0:
                 self._spent = [*spent, (now, cost)]
                 if ledger:

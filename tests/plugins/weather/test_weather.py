@@ -1,11 +1,14 @@
 import shutil
 from dataclasses import replace
 from datetime import date, timedelta
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
+import shapely
 
-from arbowatch import Country, Request, SourceError
+from arbowatch import Country, Download, Request, SourceError
+from arbowatch.fetching import quota
 from arbowatch_weather import register_covariate_sources
 from fake_services import weather
 
@@ -18,7 +21,8 @@ AREAS = pl.DataFrame(
     {
         "area": ["a", "b", "c", "nowhere"],
         "latitude": [-22.9, -22.95, -10.1, None],
-        "longitude": [-43.1, -43.15, -50.0, None],
+        "longitude": [-43.1, -43.12, -50.0, None],
+        "altitude": [0.0, 0.0, 0.0, None],
     }
 )
 
@@ -81,7 +85,7 @@ def test_days_not_yet_known_are_left_out(fetch, name):
 @pytest.mark.parametrize("limit", ["theirs", "ours"])
 def test_a_download_that_meets_the_quota_gives_the_newest_years_and_resumes(fetch, services, limit):
     services.quota = 40 if limit == "theirs" else 1e6
-    partial = fetch("open-meteo", {"per_hour": 40} if limit == "ours" else {})
+    partial = fetch("open-meteo", {"per_hour": 40, "patience": 300} if limit == "ours" else {})
     assert partial.climate["date"].min() == date(2023, 1, 1)
     assert "incomplete" in str(partial.notes[-1])
     services.quota = 1e6
@@ -136,7 +140,7 @@ def test_a_service_that_is_down_or_areas_without_positions_are_errors(fetch, ser
     request = Request(country=Country(name="test"))
     SOURCES[name].check(request)
     with pytest.raises(SourceError, match="position"):
-        fetch(name, areas=AREAS.select("area"))
+        fetch(name, areas=AREAS.select("area"), until=None)
     services.down = {ROUTES[name]}
     with pytest.raises(SourceError, match="503"):
         fetch(name, until=None)
@@ -177,3 +181,92 @@ def test_noaa_gives_both_indices_and_survives_the_loss_of_one(fetch, services):
     services.down = {"mei", "sstoi"}
     with pytest.raises(SourceError, match="NOAA"):
         fetch("noaa", previous=first)
+
+
+def hills(latitude, longitude):
+    """The coast at 23° S lies under hills 900 m high, but for a strip of lowland in the north."""
+    return 900.0 if latitude < -22.93 else 20.0
+
+
+def town(latitude, longitude, elevation, **more):
+    place = {"latitude": latitude, "longitude": longitude, "elevation": elevation}
+    return place | {"feature_code": "PPL", "population": 50_000} | more
+
+
+def temperature(download, area, table="climate"):
+    row = getattr(download, table).filter(area=area).row(0, named=True)
+    return row["temp_min"], row["date"]
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_temperature_is_that_of_each_areas_altitude(fetch, services, name):
+    services.terrain = hills
+    areas = AREAS.head(2).with_columns(altitude=pl.Series([20.0, 1500.0]))
+    options = {"days": 2, "members": 1} if name == "open-meteo-seasonal" else {}
+    download = fetch(name, options, areas=areas, since=date.today() - timedelta(9), until=None)
+    for area, altitude in areas.select("area", "altitude").rows():
+        found, day = temperature(download, area, SOURCES[name].gives)
+        assert found == pytest.approx(weather(-23, day, "min", altitude), abs=0.11)
+
+
+def test_an_area_is_placed_at_its_town_or_else_at_its_centre(fetch, services):
+    services.terrain = hills
+    boundary = shapely.box(-43.3, -23.1, -42.9, -22.85).wkb
+    areas = pl.DataFrame(
+        {"area": ["town", "none"], "name": ["Vila", "Serra"], "geometry": boundary}
+    ).with_columns(latitude=-22.975, longitude=-43.1)
+    services.towns["Vila"] = [
+        town(38.7, -9.1, 3000.0, population=900_000),
+        town(-23.05, -43.0, 1200.0, feature_code="MT"),
+        town(-23.0, -43.0, 800.0, population=1500),
+        town(-22.9, -43.1, 20.0),
+    ]
+    for _ in range(2):
+        download = fetch("open-meteo", areas=areas, since=date(2024, 3, 1))
+    for area, altitude in {"town": 20, "none": 900}.items():
+        found, day = temperature(download, area)
+        assert found == pytest.approx(weather(-23, day, "min", altitude), abs=0.11)
+    assert len(services.requests["geocoding"]) == 2
+
+
+def test_without_the_geocoding_service_the_centre_serves(fetch, services):
+    services.terrain, services.down = hills, {"geocoding"}
+    shape = shapely.box(-43.3, -23.1, -42.9, -22.7).wkb
+    areas = AREAS.head(1).drop("altitude").with_columns(name=pl.lit("Vila"), geometry=shape)
+    found, day = temperature(fetch("open-meteo", areas=areas, since=date(2024, 3, 1)), "a")
+    assert found == pytest.approx(weather(-23, day, "min", 20), abs=0.11)
+
+
+def test_a_download_at_unknown_altitudes_is_not_reused(fetch, services):
+    upland = fetch("open-meteo", cache=None).climate.with_columns(pl.col("^temp_.*$") - 6)
+    assert_whole(fetch("open-meteo", cache=None, previous=Download(climate=upland)).climate)
+
+
+@HISTORIES
+def test_wind_and_pressure_come_on_request(fetch, services, name):
+    services.terrain = hills
+    assert "pressure" not in fetch(name, since=date(2024, 3, 1)).climate.columns
+    options = {"extra_variables": ["wind_speed", "pressure"]}
+    climate = fetch(name, options, since=date(2024, 3, 1)).climate.filter(area="a")
+    assert set(climate["wind_speed"]) == {2.5}
+    assert climate["pressure"].to_list() == pytest.approx([1013.25] * 9, abs=1.5)
+
+
+def test_a_first_download_waits_for_the_quota_to_finish_and_says_how_long(
+    fetch, monkeypatch, caplog
+):
+    clock = [1e9]
+    sleep = lambda seconds: clock.append(clock[-1] + seconds)  # noqa: E731
+    monkeypatch.setattr(quota, "time", SimpleNamespace(time=lambda: clock[-1], sleep=sleep))
+    download = fetch("open-meteo", {"per_hour": 60})
+    assert_whole(download.climate)
+    assert clock[-1] - clock[0] == 3600
+    assert "take about 60 minutes" in caplog.text
+
+
+def test_a_download_that_cannot_finish_says_so_at_the_start(fetch, services, caplog):
+    def progress(label, done, total):
+        assert "gets back to 2023; about 2 more runs" in caplog.text
+
+    download = fetch("open-meteo", {"per_day": 40}, progress=progress)
+    assert download.climate["date"].min() == date(2023, 1, 1)
