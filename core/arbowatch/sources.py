@@ -87,6 +87,13 @@ class Source(ABC):
 class CaseSource(Source):
     """Gives `cases`, and `areas` too unless the request has them."""
 
+    def is_published(self, request: Request) -> bool | None:
+        """Whether the counts reach the period that holds `request.until`; None if it cannot tell.
+
+        A watch asks this twice an hour while it waits for its week, so keep it to a few requests.
+        """
+        return None
+
 
 class CovariateSource(Source):
     """Gives one table for the areas of a request."""

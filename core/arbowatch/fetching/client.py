@@ -51,6 +51,7 @@ class Fetcher:
 
     Args:
         keys: Secret headers. With any, redirects are refused: they could carry a key elsewhere.
+        if_refused: The remedy to give when the service does not accept the keys.
     """
 
     def __init__(
@@ -60,7 +61,9 @@ class Fetcher:
         *,
         keys: Mapping[str, str] | None = None,
         quota: Quota | None = None,
+        if_refused: str = "Check the key.",
     ) -> None:
+        self._if_refused = if_refused
         self._service, self._options, self._quota = service, options, quota
         self._secrets = [
             part for key in (keys or {}).values() for part in (key, key.split(":")[-1])
@@ -143,7 +146,7 @@ class Fetcher:
         status = reply.status_code
         cause = self._tidy(f"HTTP {status} {_explanation(text)}")
         if status in (401, 403):
-            return Refused(cause, remedy="Check the key." if self._secrets else None)
+            return Refused(cause, remedy=self._if_refused if self._secrets else None)
         if status not in (408, 425, 429) and status < 500:
             return SourceError(cause)
         wait = _seconds(reply.headers.get("Retry-After"))

@@ -1,4 +1,4 @@
-"""What Infodengue and Mosqlimate share: fetch little, catch revisions, and lose nothing."""
+"""Incremental, resumable downloads of weekly counts, shared by Infodengue and Mosqlimate."""
 
 import logging
 import threading
@@ -21,6 +21,8 @@ from arbowatch_brazil.sources.rows import EPIWEEKS
 log = logging.getLogger(__name__)
 
 DISEASES = ("dengue", "chikungunya", "zika")
+_ZIKA = "Infodengue no longer updates Zika. Give a cases file, such as SINAN's."
+_CHECKED_WEEKS = 8
 _KEY = ["area", "period_start"]
 # The oldest weeks of an incremental fetch; if they have changed, older ones may have too.
 _EDGE = timedelta(weeks=4)
@@ -79,7 +81,9 @@ class WeeklyService(CaseSource):
             if areas is None or areas.is_empty():
                 areas, notes = ibge.areas(request, options.ibge_url, options)
             areas = _municipalities(areas, request.region)
-            cases, failed = _Refresh(self, client, options, request).run(areas["area"].to_list())
+            cases, failed = _IncrementalFetch(self, client, options, request).run(
+                areas["area"].to_list()
+            )
         if failed:
             notes += (
                 Message(
@@ -91,13 +95,32 @@ class WeeklyService(CaseSource):
         return Download(cases=cases, areas=areas, notes=notes)
 
     def check(self, request: Request) -> None:
-        """Ask for one week of Brasília."""
+        """Ask for the last weeks of one municipality. A reply without rows is a failure."""
         options = self._options(request).impatient()
-        week = EPIWEEKS.shift(date.today(), -8)
+        url, area = options.url.rstrip("/"), regions.sample(request.region)[0]
+        first, last = EPIWEEKS.shift(date.today(), -_CHECKED_WEEKS), EPIWEEKS.floor(date.today())
         with self.client(options) as client:
-            self.download(client, options.url.rstrip("/"), request.disease, "5300108", week, week)
+            rows = self.download(client, url, request.disease, area, first, last)
+        if rows.is_empty():
+            raise SourceError(
+                f"{self.title} has no {request.disease} counts for {area} in the last "
+                f"{_CHECKED_WEEKS} weeks",
+                remedy=_ZIKA if request.disease == "zika" else "Check the region and the URL.",
+            )
         if request.areas is None:
             ibge.check(options.ibge_url, options)
+
+    def is_published(self, request: Request) -> bool:
+        """Whether most of a few municipalities have the week of `request.until`."""
+        options = self._options(request).impatient()
+        url, week = options.url.rstrip("/"), EPIWEEKS.floor(request.until or date.today())
+        with self.client(options) as client:
+            found = [
+                week
+                in self.download(client, url, request.disease, area, week, week)["period_start"]
+                for area in regions.sample(request.region)
+            ]
+        return 2 * sum(found) >= len(found)
 
     def _options(self, request: Request) -> CaseOptions:
         regions.pattern(request.region)
@@ -120,7 +143,7 @@ def _municipalities(areas: pl.DataFrame, region: str | None) -> pl.DataFrame:
 
 
 @dataclass
-class _Refresh:
+class _IncrementalFetch:
     """One fetch of many units."""
 
     service: WeeklyService
@@ -134,8 +157,8 @@ class _Refresh:
         self.first = EPIWEEKS.floor(request.since or self.options.since)
         self.last = EPIWEEKS.floor(min(request.until or date.max, date.today()))
         self.parts = Parts(request.cache, self.options.url, request.disease, request.region)
-        self.notebook = Parts(request.cache, "since", request.disease, request.region)
-        asked = self.notebook.read("first")
+        self.first_requested = Parts(request.cache, "since", request.disease, request.region)
+        asked = self.first_requested.read("first")
         self.starts_earlier = asked is not None and self.first < asked.item()
 
     def run(self, ids: list[str]) -> tuple[pl.DataFrame, int]:
@@ -155,10 +178,12 @@ class _Refresh:
         if cases.is_empty():
             raise SourceError(
                 f"{self.service.title} has no {self.request.disease} counts for these areas",
-                remedy="Check the region, the disease and the week.",
+                remedy=_ZIKA
+                if self.request.disease == "zika"
+                else "Check the region and the week.",
             )
         self.parts.remove(self.parts.names())
-        self.notebook.write("first", pl.DataFrame({"first": [self.first]}))
+        self.first_requested.write("first", pl.DataFrame({"first": [self.first]}))
         cases = cases.unique(_KEY, keep="first")
         return tables.conform(cases, tables.Cases), sum(len(units[unit]) for unit in failed)
 
@@ -199,14 +224,14 @@ class _Refresh:
         recent = self._weeks(unit, start, self.last)
         if recent.is_empty():
             raise SourceError(f"{self.service.title} sent no rows where it had some before")
-        if start > self.first and self._is_due(unit, stored, recent, start, areas):
+        if start > self.first and self._needs_full_history(unit, stored, recent, start, areas):
             try:
                 return pl.concat([recent, self._weeks(unit, self.first, start - timedelta(7))])
             except SourceError as error:
                 log.warning("%s: older weeks stay as stored. %s", unit, error)
         return recent
 
-    def _is_due(
+    def _needs_full_history(
         self, unit: str, stored: pl.DataFrame, recent: pl.DataFrame, start: date, areas: list[str]
     ) -> bool:
         """Whether the weeks before `start` must be fetched again."""

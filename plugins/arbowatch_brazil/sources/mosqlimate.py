@@ -15,6 +15,10 @@ from arbowatch_brazil.sources.incremental import CaseOptions, WeeklyService
 from arbowatch_brazil.sources.rows import EPIWEEKS, FIELDS, to_cases
 
 _PER_PAGE = 300
+_IF_REFUSED = (
+    "Check the key. A temporary one expires, so use the key of an account at mosqlimate.org. "
+    "The download resumes with the new key."
+)
 # Up to this many of a state's municipalities are asked for one by one.
 _FEW = 5
 
@@ -38,7 +42,9 @@ class Mosqlimate(WeeklyService):
         assert isinstance(options, MosqlimateOptions)
         key = secret("ARBOWATCH_MOSQLIMATE_KEY", "Set it to your Mosqlimate key, username:uuid.")
         quota = Quota({1: options.per_second}, patience=float("inf"))
-        return Fetcher(self.title, options, keys={"X-UID-Key": key}, quota=quota)
+        return Fetcher(
+            self.title, options, keys={"X-UID-Key": key}, quota=quota, if_refused=_IF_REFUSED
+        )
 
     def units(self, areas: list[str]) -> dict[str, list[str]]:
         states = defaultdict(list)

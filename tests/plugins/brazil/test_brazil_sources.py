@@ -191,17 +191,50 @@ def test_cases_come_while_ibge_is_down(fetch, services):
     assert "map is incomplete" in str(previous.notes[0])
     services.down = {"malhas", "municipios"}
     assert fetch(cache=None, previous=previous).areas.equals(previous.areas)
-    with pytest.raises(SourceError, match="IBGE"):
+    with pytest.raises(SourceError, match=r"IBGE.*an areas file"):
         fetch(cache=None)
+
+
+def test_a_first_download_does_without_ibges_list_of_names(fetch, services):
+    services.first_week, services.down = date(2024, 1, 7), {"municipios"}
+    download = fetch(cache=None)
+    assert_current(download, services)
+    assert "go by their codes" in str(download.notes[0])
+    services.down.add("malhas")
+    assert_current(fetch(cache=None, region="3300020"), services, ["3300020"])
 
 
 @BOTH
 def test_check_is_one_request(services, source):
-    source.check(Request(country=BRAZIL))
+    services.last_week = BRAZIL.calendar().shift(date.today(), -2)
+    source.check(Request(country=BRAZIL, region="DF"))
     services.down = {ROUTES[source.name]}
     with pytest.raises(SourceError):
         source.check(Request(country=BRAZIL))
     assert len(services.requests[ROUTES[source.name]]) == 2
+
+
+@BOTH
+def test_check_fails_on_a_reply_without_recent_weeks(services, source):
+    with pytest.raises(SourceError, match="no longer updates Zika"):
+        source.check(Request(country=BRAZIL, region="DF", disease="zika"))
+
+
+@BOTH
+def test_one_request_tells_whether_a_week_is_published(services, source):
+    saturday = services.last_week + timedelta(6)
+    asked = [Request(country=BRAZIL, region="DF", until=saturday + timedelta(d)) for d in (0, 7)]
+    assert [source.is_published(request) for request in asked] == [True, False]
+    assert sum(map(len, services.requests.values())) == 2
+
+
+def test_a_download_resumes_with_a_new_key_after_the_old_one_expired(fetch, services):
+    services.fail("mosqlimate", None, "echo")
+    with pytest.raises(SourceError, match="A temporary one expires"):
+        fetch(MOSQLIMATE)
+    services.requests.clear()
+    assert_current(fetch(MOSQLIMATE), services)
+    assert min(query["start"] for query in services.requests["mosqlimate"]) >= "2023"
 
 
 def test_a_real_reply_reads_to_its_own_total(reference):
