@@ -6,6 +6,7 @@ with MailServer(tmp_path, tls="starttls", login=("user", "secret")) as server:
     assert server.addresses == ["a@example.org"]
 """
 
+import base64
 import email
 import email.policy
 import socket
@@ -26,13 +27,15 @@ class MailServer:
         received: The envelope of each message that was accepted.
         rcpt_faults, data_faults: By address, the reply to give in place of 250. ``drop`` cuts the
             connection; at the end of the data it does so after keeping the message.
+        greetings: The name that each message's client gave in EHLO.
+        token: The access token that XOAUTH2 accepts, if any.
         on_message: Called after a message is kept and before the client hears of it.
     """
 
     def __init__(self, folder, *, tls=None, login=None, certified_name=HOST):
         self.tls, self.login = tls, login
         self.received, self.rcpt_faults, self.data_faults = [], {}, {}
-        self.on_message = lambda: None
+        self.on_message, self.greetings, self.token = lambda: None, [], None
         self.ca_file, self._context, self._controller = None, None, None
         if tls:
             authority, self.ca_file = trustme.CA(), folder / "test-ca.pem"
@@ -89,7 +92,19 @@ class MailServer:
         said = f"535 5.7.8 Wrong password {given.password.decode('ascii', 'ignore')}"
         return AuthResult(success=False, handled=False, message=said)
 
+    async def auth_XOAUTH2(self, server, arguments):
+        inline = arguments[1:] and base64.b64decode(arguments[1])
+        given = inline or await server.challenge_auth("")
+        if given.decode() == f"user={self.login[0]}\x01auth=Bearer {self.token}\x01\x01":
+            return AuthResult(success=True)
+        await server.challenge_auth('{"status":"401"}')
+        return AuthResult(success=False, handled=False)
+
     async def handle_RCPT(self, server, session, envelope, address, options):
+        self.greetings.append(session.host_name)
+        # As Postfix does with reject_non_fqdn_helo_hostname.
+        if "." not in session.host_name:
+            return "504 5.5.2 Helo command rejected: need fully-qualified hostname"
         if self.login and not session.authenticated:
             return "530 5.7.0 Authentication required"
         if address not in self.rcpt_faults:

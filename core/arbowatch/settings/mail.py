@@ -70,6 +70,9 @@ class MailSettings(StrictModel):
         timeout: Seconds to wait for each answer of the server; ten times that for the last.
         resend_uncertain: Whether a message that may or may not have gone is sent again.
         give_up_days: How long a deferred message is retried.
+        ehlo_name: How this machine names itself to the server. By default its host name if that
+            is fully qualified, else its IP address in brackets.
+        per_minute, per_day: The most messages to send; 0 lifts a limit. By default the provider's.
     """
 
     sender: Annotated[str, AfterValidator(_mailbox)] = "Arbowatch <arbowatch@localhost>"
@@ -81,3 +84,6 @@ class MailSettings(StrictModel):
     timeout: float = Field(default=30, gt=0)
     resend_uncertain: bool = False
     give_up_days: float = Field(default=7, gt=0)
+    ehlo_name: str | None = Field(default=None, pattern=r"^([A-Za-z0-9.-]+|\[[0-9A-Za-z.:]+\])$")
+    per_minute: int | None = Field(default=None, ge=0)
+    per_day: int | None = Field(default=None, ge=0)

@@ -198,7 +198,7 @@ def _drain(
     outbox: Outbox, waiting: list[Record], server: Server | None, settings: MailSettings
 ) -> Iterator[Delivery]:
     oldest = datetime.now().astimezone() - timedelta(days=settings.give_up_days)
-    with closing(Session(server)) as session:
+    with closing(Session(server, outbox.folder)) as session:
         for record in waiting:
             again = record.status == "uncertain" and settings.resend_uncertain and record.sender
             if record.status != "deferred" and not again:

@@ -1,8 +1,9 @@
-"""The SMTP server: where it is, and a connection that is private and logged in."""
+"""The SMTP server's settings, and connections to it with TLS and a login."""
 
 import base64
 import ipaddress
 import os
+import re
 import smtplib
 import socket
 import ssl
@@ -13,6 +14,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from arbowatch.errors import InputError, SourceError
 from arbowatch.settings.mail import MailSettings
+from arbowatch_reports.mail.oauth import OAuthClient
 
 VARIABLE = "ARBOWATCH_SMTP_URL"
 
@@ -20,8 +22,14 @@ _PORTS = {"smtp": 587, "smtps": 465}
 _FORM = (
     "Write it as smtp://user:password@host:587 or smtps://user:password@host:465, with any of "
     "@ : / ? # % in the user and password percent-encoded. The only options are "
-    "?tls=required, ?tls=off and ?ca_file=PATH."
+    "?tls=required, ?tls=off, ?ca_file=PATH and, with a user and TLS, ?auth=xoauth2."
 )
+# Microsoft 365 takes 30 messages a minute, which is also a safe pace for other providers.
+_PER_MINUTE = 30
+# Gmail's is the limit of a personal account; Google Workspace allows 2,000.
+_PER_DAY = {"smtp.office365.com": 10_000, "smtp.gmail.com": 500}
+_LONGEST_INITIAL_RESPONSE = 497
+_FULLY_QUALIFIED = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+(?!local(domain)?$)[a-z]{2,}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +43,10 @@ class Server:
     password: str = field(repr=False)
     ca_file: Path | None
     timeout: float
+    ehlo_name: str | None
+    oauth: OAuthClient | None
+    per_minute: int
+    per_day: int
 
     @classmethod
     def configured(cls, settings: MailSettings) -> Self | None:
@@ -51,11 +63,16 @@ class Server:
         except (ValueError, KeyError):
             raise fault from None
         tls, ca_file = options.pop("tls", None), options.pop("ca_file", None)
+        auth = options.pop("auth", None)
         stray = options or parts.path.strip("/") or parts.fragment or "@" in parts.query
         allowed = {"smtp": (None, "required", "off"), "smtps": (None, "required")}
         if stray or not parts.hostname or tls not in allowed.get(parts.scheme, ()):
             raise fault
-        default = "offered" if _is_loopback(parts.hostname) else "required"
+        if auth is not None and (auth != "xoauth2" or not parts.username or tls == "off"):
+            raise fault
+        is_local = _is_loopback(parts.hostname)
+        default = "offered" if is_local else "required"
+        per_minute, per_day = settings.per_minute, settings.per_day
         return cls(
             host=parts.hostname,
             port=port,
@@ -64,6 +81,10 @@ class Server:
             password=unquote(parts.password or ""),
             ca_file=Path(ca_file) if ca_file else settings.ca_file,
             timeout=settings.timeout,
+            ehlo_name=settings.ehlo_name,
+            oauth=OAuthClient.configured(parts.hostname) if auth else None,
+            per_minute=(0 if is_local else _PER_MINUTE) if per_minute is None else per_minute,
+            per_day=_PER_DAY.get(parts.hostname, 0) if per_day is None else per_day,
         )
 
     def __str__(self) -> str:
@@ -73,7 +94,8 @@ class Server:
         """A session that is ready for a message; `SourceError` says what stood in the way."""
         context = self._context()
         client: smtplib.SMTP | None = None
-        # The default, a look-up of this machine's full name, can stall for a long time.
+        token = self.oauth.access_token(self.timeout) if self.oauth else ""
+        # Without a name, smtplib looks one up in the DNS, which can stall for a long time.
         name = socket.gethostname()
         try:
             if self.tls == "implicit":
@@ -82,11 +104,14 @@ class Server:
                 )
             else:
                 client = smtplib.SMTP(self.host, self.port, name, timeout=self.timeout)
+            client.local_hostname = self.ehlo_name or _ehlo_name(name, client)
             client.ehlo_or_helo_if_needed()
             if self.tls == "required" or (self.tls == "offered" and client.has_extn("starttls")):
                 client.starttls(context=context)
                 client.ehlo_or_helo_if_needed()
-            if self.user:
+            if token:
+                self._log_in_with_token(client, token)
+            elif self.user:
                 self._log_in(client)
         except (OSError, UnicodeError) as error:
             if client is not None:
@@ -131,6 +156,20 @@ class Server:
         if code != 235:
             raise smtplib.SMTPAuthenticationError(code, text)
 
+    def _log_in_with_token(self, client: smtplib.SMTP, token: str) -> None:
+        response = _base64(f"user={self.user}\x01auth=Bearer {token}\x01\x01")
+        # RFC 4954 §4: a response too long for the command, as Microsoft's are, follows it.
+        is_inline = len(response) < _LONGEST_INITIAL_RESPONSE
+        code, text = client.docmd("AUTH", f"XOAUTH2 {response}" if is_inline else "XOAUTH2")
+        if code == 334 and not is_inline:
+            code, text = client.docmd(response)
+        if code == 334:
+            # Gmail sends its error as a challenge, and the final reply after an empty answer.
+            code, text = client.docmd("")
+        if code != 235:
+            text = text.replace(response.encode(), b"***").replace(token.encode(), b"***")
+            raise smtplib.SMTPAuthenticationError(code, text)
+
     def _plain_token(self) -> str:
         return _base64(f"\0{self.user}\0{self.password}")
 
@@ -157,6 +196,14 @@ def hang_up(client: smtplib.SMTP) -> None:
         client.close()
 
 
+def _ehlo_name(host_name: str, client: smtplib.SMTP) -> str:
+    """A fully qualified name or an address literal, as RFC 5321 §4.1.4 requires."""
+    if _FULLY_QUALIFIED.fullmatch(host_name.lower()) or client.sock is None:
+        return host_name
+    address = client.sock.getsockname()[0].partition("%")[0]
+    return f"[IPv6:{address}]" if ":" in address else f"[{address}]"
+
+
 def _base64(text: str) -> str:
     return base64.b64encode(text.encode()).decode()
 
@@ -172,7 +219,7 @@ def _remedy(error: Exception) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return "Use the name on its certificate, or set `ca_file` under [mail] for a private CA."
     if isinstance(error, smtplib.SMTPAuthenticationError):
-        return f"Check the user and password in {VARIABLE}."
+        return f"Check the login in {VARIABLE}. Microsoft 365 and Gmail may need ?auth=xoauth2."
     if isinstance(error, smtplib.SMTPNotSupportedError):
         return "Use smtps:// or another port; on a trusted network, ?tls=off allows plain text."
     return f"Check the host, the port and the scheme in {VARIABLE}."

@@ -1,26 +1,42 @@
-"""Hands messages to the server one by one, and tells exactly how far each got."""
+"""Sends messages one by one, within the provider's rate limits, and reports each outcome."""
 
 import re
 import smtplib
 from collections.abc import Callable
+from pathlib import Path
 
 from arbowatch.errors import SourceError
+from arbowatch.fetching.quota import OverQuota, Quota
+from arbowatch_reports.mail import replies
 from arbowatch_reports.mail.report import Status
 from arbowatch_reports.mail.server import VARIABLE, Server, hang_up
 
-# These are about us or the connection, though a server may give them for a recipient.
-_NOT_THE_READERS_FAULT = (530, 535, 538)
+# Servers limit the messages of one connection, commonly to 100 or fewer.
+_MESSAGES_PER_CONNECTION = 20
 _CLOSING = 421
-_PATIENCE = 10
+_FINAL_REPLY_TIMEOUTS = 10
 
 
 class Session:
-    """Connects when first needed and again after a fault, until a connection fails."""
+    """Connects when first needed and again after a fault, until a connection fails.
 
-    def __init__(self, server: Server | None) -> None:
+    Args:
+        ledgers: A folder in which to count messages, so that rate limits hold across runs.
+    """
+
+    def __init__(self, server: Server | None, ledgers: Path | None = None) -> None:
         self._server = server
         self._client: smtplib.SMTP | None = None
         self._outage = "" if server else f"{VARIABLE} is not set"
+        self._attempts = 0
+        # The minute's limit is waited for. At the day's limit, messages stay in the outbox.
+        self._quotas = [
+            Quota({seconds: most}, patience, ledgers and ledgers / f"sent-{seconds}s.json")
+            for seconds, most, patience in (
+                (86_400, server.per_day if server else 0, 0),
+                (60, server.per_minute if server else 0, float("inf")),
+            )
+        ]
 
     def close(self) -> None:
         """Say goodbye, if connected."""
@@ -42,6 +58,13 @@ class Session:
         """
         if (server := self._server) is None or (client := self._connected(server)) is None:
             return "deferred", self._outage
+        try:
+            for quota in self._quotas:
+                quota.spend(1)
+        except OverQuota:
+            self._outage = f"the limit of {server.per_day} messages a day is reached (mail.per_day)"
+            return "deferred", self._outage
+        self._attempts += 1
         refusable = committed = False
         try:
             _expect(client.mail(sender), 250)
@@ -52,11 +75,13 @@ class Session:
             before_commit()
             committed = True
             client.send(b".\r\n")
-            _expect(_verdict(client, server.timeout), 250)
+            _expect(_final_reply(client, server.timeout), 250)
         except smtplib.SMTPResponseException as error:
             self._recover(client, error.smtp_code)
-            status = _status(error.smtp_code, refusable=refusable, committed=committed)
-            return status, server.explain(error)
+            text = server.explain(error)
+            if error.smtp_code >= 500 and replies.is_sending_limit(text):
+                self._outage = text
+            return _status(error.smtp_code, text, refusable=refusable, committed=committed), text
         except OSError as error:
             self._drop(client)
             return "uncertain" if committed else "deferred", server.explain(error)
@@ -66,7 +91,10 @@ class Session:
         return "sent", ""
 
     def _connected(self, server: Server) -> smtplib.SMTP | None:
+        if self._outage or self._attempts >= _MESSAGES_PER_CONNECTION:
+            self.close()
         if self._client is None and not self._outage:
+            self._attempts = 0
             try:
                 self._client = server.connect()
             except SourceError as error:
@@ -86,11 +114,11 @@ class Session:
         self._client = None
 
 
-def _verdict(client: smtplib.SMTP, timeout: float) -> tuple[int, bytes]:
+def _final_reply(client: smtplib.SMTP, timeout: float) -> tuple[int, bytes]:
     """Servers scan a message before they answer, and giving up now leaves its fate unknown."""
     if (connection := client.sock) is None:
         raise smtplib.SMTPServerDisconnected
-    connection.settimeout(timeout * _PATIENCE)
+    connection.settimeout(timeout * _FINAL_REPLY_TIMEOUTS)
     reply = client.getreply()
     connection.settimeout(timeout)
     return reply
@@ -101,8 +129,7 @@ def _expect(reply: tuple[int, bytes], *codes: int) -> None:
         raise smtplib.SMTPResponseException(*reply)
 
 
-def _status(code: int, *, refusable: bool, committed: bool) -> Status:
+def _status(code: int, text: str, *, refusable: bool, committed: bool) -> Status:
     if committed and not 400 <= code < 600:
         return "uncertain"
-    final = refusable and code >= 500 and code not in _NOT_THE_READERS_FAULT
-    return "refused" if final else "deferred"
+    return "refused" if refusable and replies.is_readers_fault(code, text) else "deferred"

@@ -5,10 +5,12 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from arbowatch.errors import StoreError
+from arbowatch.fetching import quota
 from arbowatch.settings.mail import MailSettings
 from arbowatch_reports.mail import Outbox, flush
 from outgoing_week import week, with_levels
@@ -53,6 +55,13 @@ def test_each_watch_has_its_own_record(server, send):
         ("rcpt", "drop", "deferred"),
         ("data", "552 5.3.4 Too large", "refused"),
         ("data", "451 4.3.0 Try later", "deferred"),
+        ("rcpt", "550 5.1.1 <sender@example.org>: Recipient address rejected", "refused"),
+        ("rcpt", "552 5.2.2 The email account that you tried to reach is over quota", "refused"),
+        ("rcpt", "504 5.5.2 <3f2a>: Helo command rejected: need fully-qualified", "deferred"),
+        ("rcpt", "554 5.7.1 <b@example.org>: Relay access denied", "deferred"),
+        ("rcpt", "550 5.1.0 <x@example.org>: Sender address rejected: User unknown", "deferred"),
+        ("data", "554 5.2.252 SendAsDenied; not allowed to send as", "deferred"),
+        ("data", "554 5.2.2 mailbox full; STOREDRV.Submission.Exception:Quota", "deferred"),
     ],
 )
 def test_one_readers_fault_blocks_no_other(server, send, outbox, stage, reply, status):
@@ -66,6 +75,34 @@ def test_one_readers_fault_blocks_no_other(server, send, outbox, stage, reply, s
     assert server.addresses == ([A, C, B] if status == "deferred" else [A, C])
     send(A, B, C)
     assert server.addresses == [A, C, B]
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        "550 5.4.5 Daily user sending limit exceeded",
+        "554 5.2.0 STOREDRV.Submission.Exception:SubmissionQuotaExceededException",
+    ],
+)
+def test_at_the_providers_limit_the_rest_wait_untried(server, send, outbox, reply):
+    server.data_faults[B] = reply
+    assert statuses(send(A, B, C)) == ["sent", "deferred", "deferred"]
+    server.data_faults.clear()
+    flush(outbox)
+    assert server.addresses == [A, B, C]
+
+
+def test_messages_keep_to_the_limits_of_a_minute_and_a_day(server, send, outbox, monkeypatch):
+    clock, times = [1e9], []
+    sleep = lambda seconds: clock.append(clock[-1] + seconds)  # noqa: E731
+    monkeypatch.setattr(quota, "time", SimpleNamespace(time=lambda: clock[-1], sleep=sleep))
+    server.on_message = lambda: times.append(clock[-1] - clock[0])
+    limits = {"per_minute": 2, "per_day": 3}
+    assert statuses(send(A, B, C, "d@example.org", settings=limits))[2:] == ["sent", "deferred"]
+    assert statuses(flush(outbox, MailSettings(**limits))) == ["deferred"]
+    sleep(86_400)
+    flush(outbox, MailSettings(**limits))
+    assert times == [0, 0, 60, 86_460]
 
 
 def test_an_outage_is_retried_until_it_is_too_late(server, send, outbox):

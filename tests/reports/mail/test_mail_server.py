@@ -6,6 +6,7 @@ from arbowatch.errors import InputError, SourceError
 from arbowatch.settings.mail import MailSettings
 from arbowatch_reports.mail import check_server, send_notice
 from arbowatch_reports.mail.server import Server
+from fake_services import CLIENT_SECRET
 
 VARIABLE = "ARBOWATCH_SMTP_URL"
 LOGIN = ("desk@example.org", "p@ss:/?#%word")
@@ -50,7 +51,53 @@ def test_required_tls_never_falls_back_to_plain_text(server, monkeypatch):
 def test_tls_is_required_of_any_other_machine(monkeypatch):
     monkeypatch.setenv(VARIABLE, "smtp://mail.example.org")
     server = Server.configured(MailSettings())
-    assert (server.tls, server.port) == ("required", 587)
+    assert (server.tls, server.port, server.per_minute) == ("required", 587, 30)
+
+
+@pytest.mark.parametrize(
+    ("host_name", "setting", "greeting"),
+    [
+        ("3f2a9c1b7d4e", None, "[127.0.0.1]"),
+        ("laptop.local", None, "[127.0.0.1]"),
+        ("alerts.example.org", None, "alerts.example.org"),
+        ("3f2a9c1b7d4e", "mail.example.org", "mail.example.org"),
+    ],
+)
+def test_the_ehlo_name_is_fully_qualified_or_an_address(
+    server, send, monkeypatch, host_name, setting, greeting
+):
+    monkeypatch.setattr("socket.gethostname", lambda: host_name)
+    send("a@example.org", settings={"ehlo_name": setting})
+    assert (server.greetings, server.addresses) == ([greeting], ["a@example.org"])
+
+
+@pytest.fixture
+def oauth(serve, services, monkeypatch):
+    server = serve(tls="starttls", login=("desk@example.org", ""))
+    monkeypatch.setenv(VARIABLE, f"{server.url}&auth=xoauth2")
+    monkeypatch.setenv("ARBOWATCH_OAUTH_TOKEN_URL", f"{services.url}/oauth/token")
+    monkeypatch.setenv("ARBOWATCH_OAUTH_CLIENT_ID", "client")
+    monkeypatch.setenv("ARBOWATCH_OAUTH_CLIENT_SECRET", CLIENT_SECRET)
+    return server
+
+
+@pytest.mark.parametrize(("grant", "length"), [("client_credentials", 600), ("refresh_token", 200)])
+def test_xoauth2_logs_in_with_a_fresh_token(oauth, services, send, monkeypatch, grant, length):
+    if grant == "refresh_token":
+        monkeypatch.setenv("ARBOWATCH_OAUTH_REFRESH_TOKEN", "refresh")
+    [problem] = send("a@example.org").problems
+    assert (problem.status, "535" in problem.detail) == ("deferred", True)
+    oauth.token = "t" * length
+    assert send("a@example.org").addresses("sent") == oauth.addresses == ["a@example.org"]
+    form = services.requests["token"][-1]
+    assert (form["grant_type"], "scope" in form) == (grant, grant == "client_credentials")
+
+
+def test_an_expired_client_secret_defers_and_is_not_shown(oauth, send, monkeypatch):
+    monkeypatch.setenv("ARBOWATCH_OAUTH_CLIENT_SECRET", "hunter2")
+    [problem] = send("a@example.org").problems
+    assert (problem.status, "invalid_client" in problem.detail) == ("deferred", True)
+    assert "hunter2" not in problem.detail
 
 
 def test_a_wrong_password_defers_and_is_written_nowhere(serve, send, outbox):
