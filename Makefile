@@ -1,7 +1,12 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
+endif
 
-.PHONY: install demo test test-slow test-services lint constraints clean
+.PHONY: install demo test test-slow test-services lint constraints check-wheels clean
 
 install: .venv/installed
 
@@ -38,6 +43,18 @@ lint: install
 constraints: install
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file constraints.txt
+
+# Resolves the pinned dependencies from wheels alone, without installing them.
+# Dagster's watchdog has no wheel for Python 3.14 on macOS.
+check-wheels: install
+	@for platform in x86_64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc; do \
+	for version in 3.11 3.12 3.13 3.14; do \
+		[ $$platform-$$version = aarch64-apple-darwin-3.14 ] && continue; \
+		echo "Python $$version on $$platform"; \
+		MACOSX_DEPLOYMENT_TARGET=14.0 UV_NATIVE_TLS=1 $(BIN)/uv pip compile --quiet pyproject.toml \
+			--constraint constraints.txt --extra postgres --extra celery --only-binary :all: \
+			--python-version $$version --python-platform $$platform >/dev/null || exit 1; \
+	done; done
 
 clean:
 	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
