@@ -1,4 +1,4 @@
-"""How weekly data feeds a monthly model.
+"""Aggregates daily weather to periods, and weekly data to months.
 
 A week goes whole to the month of its fourth day, as in `arbowatch.periods`. No count is split, so
 months add up to the weeks' total, and a month holds four or five weeks.
@@ -11,6 +11,39 @@ import polars as pl
 from arbowatch.periods import Calendar
 
 _MONTHS = Calendar("month")
+
+
+def aggregate_weather(
+    name: str, mean: pl.Expr, count: pl.Expr, expected: pl.Expr, length: pl.Expr | None = None
+) -> pl.Expr:
+    """A period's value of the variable `name`, from the `mean` of `count` shorter periods.
+
+    It is null unless half of the `expected` values are there. Rain is a total: the mean times the
+    period's `length` in shorter periods (by default `expected`), so that a gap is no dry spell.
+    """
+    factor = (expected if length is None else length) if name == "precipitation" else 1
+    # Rounded, because a parallel sum may differ in its last digits between runs.
+    return pl.when(count * 2 >= expected).then((mean * factor).round(6)).alias(name)
+
+
+def by_period(climate: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """Daily weather by period, as in `aggregate_weather`; a table without `date` is kept as is."""
+    if "date" not in climate.columns:
+        return climate
+    names = [c.name for c in climate if c.dtype.is_numeric() and c.name != "area"]
+    start = pl.col("period_start")
+    days = (calendar.shift_expr(start, 1) - start).dt.total_days()
+    return (
+        climate.lazy()
+        .group_by("area", period_start=calendar.floor_expr(pl.col("date")))
+        .agg(pl.col(names).cast(pl.Float64).mean(), pl.col(names).count().name.suffix("#"))
+        .select(
+            "area",
+            "period_start",
+            *(aggregate_weather(name, pl.col(name), pl.col(f"{name}#"), days) for name in names),
+        )
+        .collect()
+    )
 
 
 def month_expr(week: pl.Expr, calendar: Calendar) -> pl.Expr:
@@ -45,7 +78,7 @@ def by_month(cases: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     weeks = start.replace_strict(
         _MONTHS.range(first, last), periods_by_month(first, last, calendar)
     )
-    factors = {"precipitation": start.dt.days_in_month() / 7}
+    length = start.dt.days_in_month() / 7
     return (
         cases.lazy()
         .group_by("area", "period_start")
@@ -60,10 +93,7 @@ def by_month(cases: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
             pl.when(pl.col("cases#") > 0).then("cases"),
             (pl.col("cases#") / weeks).alias("counted"),
             *(
-                # Rounded, because a parallel sum may differ in its last digits between runs.
-                pl.when(pl.col(f"{name}#") * 2 >= weeks)
-                .then((pl.col(name) * factors.get(name, 1)).round(6))
-                .alias(name)
+                aggregate_weather(name, pl.col(name), pl.col(f"{name}#"), weeks, length)
                 for name in names
             ),
         )

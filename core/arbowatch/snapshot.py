@@ -15,6 +15,7 @@ from arbowatch.errors import InputError
 from arbowatch.messages import Message
 from arbowatch.periods import Calendar, Step
 from arbowatch.quantiles import position
+from arbowatch.resampling import by_period
 
 _KEYS = ("area", "period_start", "date")
 _LATE_WEEKS = 4
@@ -245,36 +246,6 @@ def latest(vintages: pl.DataFrame) -> pl.DataFrame:
         vintages.sort("area", "period_start", "reported_as_of")
         .unique(["area", "period_start"], keep="last", maintain_order=True)
         .drop("reported_as_of")
-    )
-
-
-def by_period(climate: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """Daily weather by period: rain is summed and the rest averaged.
-
-    A period needs values on half its days. Rain is the mean day times the period's length, so a
-    missing day does not read as a dry one.
-    """
-    if "date" not in climate.columns:
-        return climate
-    names = [c.name for c in climate if c.dtype.is_numeric() and c.name not in _KEYS]
-    start = pl.col("period_start")
-    days = (calendar.shift_expr(start, 1) - start).dt.total_days()
-    return (
-        climate.lazy()
-        .group_by("area", period_start=calendar.floor_expr(pl.col("date")))
-        .agg(pl.col(names).cast(pl.Float64).mean(), pl.col(names).count().name.suffix("#"))
-        .select(
-            "area",
-            "period_start",
-            *(
-                # Rounded, because a parallel sum may differ in its last digits between runs.
-                pl.when(pl.col(f"{name}#") * 2 >= days)
-                .then((pl.col(name) * (days if name == "precipitation" else 1)).round(6))
-                .alias(name)
-                for name in names
-            ),
-        )
-        .collect()
     )
 
 

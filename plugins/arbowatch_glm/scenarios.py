@@ -8,6 +8,7 @@ import polars as pl
 
 from arbowatch.arrays import known_mean
 from arbowatch.quantiles import position
+from arbowatch.resampling import aggregate_weather
 from arbowatch.tables import ENSO
 from arbowatch_glm.panel import MONTHS, Panel, first_day
 from arbowatch_glm.terms import Term
@@ -119,10 +120,9 @@ def _monthly_members(
             month=MONTHS.index_expr(day),
         )
         .agg(
-            pl.when(pl.col(name).count() * 2 >= days)
-            .then(pl.col(name).cast(pl.Float64).mean() * (days if name == "precipitation" else 1))
-            .round(6)
-            .alias(name)
+            aggregate_weather(
+                name, pl.col(name).cast(pl.Float64).mean(), pl.col(name).count(), days
+            )
             for name in names
         )
         .drop_nulls(["row", "member"])

@@ -9,7 +9,8 @@ import polars as pl
 
 from arbowatch.country import GENERIC, Country
 from arbowatch.periods import Step
-from arbowatch.snapshot import Snapshot, by_period
+from arbowatch.resampling import by_period
+from arbowatch.snapshot import Snapshot
 
 _LAST_DAY = date(2024, 2, 29)
 _IN_A_ROW = 4
