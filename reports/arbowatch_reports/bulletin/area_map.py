@@ -59,11 +59,13 @@ class AreaMap:
         return round(float(np.clip(14 / np.sqrt(len(self.outline.shapes)), 0.2, 1)), 2)
 
 
-def alert_map(now: Situation, outline: Outline, numbered: Sequence[str], t: Translator) -> AreaMap:
+def alert_map(
+    situation: Situation, outline: Outline, numbered: Sequence[str], t: Translator
+) -> AreaMap:
     """The levels, with a pin for each of the `numbered` areas that has a shape."""
     names = {level: t.level(level) for level in RANKS}
-    rows = now.alerts.select("area", "name", "level").rows()
-    warned = [area for area in now.having("warned")["area"] if area in outline.shapes]
+    rows = situation.alerts.select("area", "name", "level").rows()
+    warned = [area for area in situation.having("warned")["area"] if area in outline.shapes]
     return AreaMap(
         outline,
         fills={area: _FILLS[level] for area, _, level in rows if level in _FILLS},

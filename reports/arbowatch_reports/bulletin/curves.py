@@ -16,8 +16,8 @@ from arbowatch_reports.common import charts, palette
 from arbowatch_reports.common.i18n import Translator
 
 _BARS, _CHANNEL, _CHANNEL_EDGE = "#93b4cd", "#e4ead9", "#5f7a45"
-_BANDS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-_LINES = ("threshold", "channel_low", "channel_high")
+_QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_THRESHOLDS = ("threshold", "channel_low", "channel_high")
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class Curve:
     rows: pl.DataFrame
 
 
-def total_curve(now: Situation) -> Curve:
+def total_curve(situation: Situation) -> Curve:
     """All areas together, over the last year (three years of monthly data)."""
-    partial = pl.DataFrame({"period_start": now.periods, "partial": now.partial})
-    rows = now.total.join(partial, on="period_start", how="left")
-    return _curve(now, rows, now.week.total_quantiles, weeks=52, months=35)
+    partial = pl.DataFrame({"period_start": situation.periods, "partial": situation.partial})
+    rows = situation.total.join(partial, on="period_start", how="left")
+    return _curve(situation, rows, situation.week.total_quantiles, weeks=52, months=35)
 
 
 def caption(curve: Curve, t: Translator) -> str:
@@ -57,9 +57,9 @@ def caption(curve: Curve, t: Translator) -> str:
     return t("Cases are within the usual range for this time of year ({low} to {high}).", **usual)
 
 
-def figure(now: Situation, t: Translator) -> dict[str, str]:
+def figure(situation: Situation, t: Translator) -> dict[str, str]:
     """The total's `caption` and its chart, `wide` and, to stay legible on a phone, `narrow`."""
-    curve = total_curve(now)
+    curve = total_curve(situation)
     made = {"caption": caption(curve, t)}
     for name, size, ticks, columns in (("wide", (7.1, 2.8), 15, 4), ("narrow", (3.7, 3.3), 8, 2)):
         with charts.chart(*size) as axes:
@@ -68,36 +68,39 @@ def figure(now: Situation, t: Translator) -> dict[str, str]:
     return made
 
 
-def area_curve(now: Situation, area: str) -> Curve:
+def area_curve(situation: Situation, area: str) -> Curve:
     """One area, over the last half year (two years of monthly data)."""
-    week, nowcast = now.week, now.week.nowcast.filter(area=area)
+    week, nowcast = situation.week, situation.week.nowcast.filter(area=area)
     uncorrected = nowcast.filter(method="incomplete")["period_start"].implode()
     counts = week.status.filter(area=area).select("period_start", "cases", "estimate")
     rows = counts.join(
         week.thresholds.filter(area=area), on="period_start", how="full", coalesce=True
     ).with_columns(partial=pl.col("period_start").is_in(uncorrected))
-    parts = [nowcast, *([] if (ahead := ensemble(now)) is None else [ahead.filter(area=area)])]
+    parts = [
+        nowcast,
+        *([] if (ahead := ensemble(situation)) is None else [ahead.filter(area=area)]),
+    ]
     quantiles = pl.concat(part.select("period_start", "quantile", "value") for part in parts)
-    return _curve(now, rows, quantiles, weeks=26, months=24)
+    return _curve(situation, rows, quantiles, weeks=26, months=24)
 
 
-def ensemble(now: Situation) -> pl.DataFrame | None:
+def ensemble(situation: Situation) -> pl.DataFrame | None:
     """The forecasts that the bulletin shows."""
-    run = now.week.runs.get(ENSEMBLE)
+    run = situation.week.runs.get(ENSEMBLE)
     return run.prediction.forecasts if run else None
 
 
 def _curve(
-    now: Situation, rows: pl.DataFrame, quantiles: pl.DataFrame, weeks: int, months: int
+    situation: Situation, rows: pl.DataFrame, quantiles: pl.DataFrame, weeks: int, months: int
 ) -> Curve:
-    calendar = now.calendar
+    calendar = situation.calendar
     back = weeks if calendar.step == "week" else months
-    first = max(calendar.shift(now.as_of, -back), now.periods[0])
-    last = max([now.as_of, *quantiles["period_start"].unique()])
-    last = min(last, calendar.shift(now.as_of, calendar.periods_in(13)))
+    first = max(calendar.shift(situation.as_of, -back), situation.periods[0])
+    last = max([situation.as_of, *quantiles["period_start"].unique()])
+    last = min(last, calendar.shift(situation.as_of, calendar.periods_in(13)))
     bands = quantiles.group_by("period_start").agg(
         pl.col("value").filter(pl.col("quantile").round(3) == level).first().alias(name)
-        for name, level in _BANDS.items()
+        for name, level in _QUANTILES.items()
     )
     frame = (
         pl.DataFrame({"period_start": calendar.range(first, last)})
@@ -105,12 +108,12 @@ def _curve(
         .join(bands, on="period_start", how="left")
         .select(
             "period_start",
-            pl.col("cases", "estimate", *_LINES, *_BANDS).cast(pl.Float64),
+            pl.col("cases", "estimate", *_THRESHOLDS, *_QUANTILES).cast(pl.Float64),
             pl.col("partial").fill_null(False),
         )
         .sort("period_start")
     )
-    return Curve(calendar, now.as_of, frame)
+    return Curve(calendar, situation.as_of, frame)
 
 
 def draw(axes: Axes, curve: Curve, t: Translator, *, ticks: int, legend_columns: int = 0) -> None:
@@ -200,7 +203,7 @@ def _forecast(
     start = y["estimate"][today]
     if y["partial"][today] and not start > y["cases"][today]:
         start = np.nan
-    fan = {name: y[name][today:].copy() for name in _BANDS}
+    fan = {name: y[name][today:].copy() for name in _QUANTILES}
     for values in fan.values():
         values[0] = start if np.isnan(values[0] + start) else values[0]
     ahead, colour = x[today:].astype(float), palette.FORECAST

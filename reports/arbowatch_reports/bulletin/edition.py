@@ -33,13 +33,13 @@ def render(
 
 
 def _sections(
-    week: Week, t: Translator, look: BulletinSettings
+    week: Week, t: Translator, settings: BulletinSettings
 ) -> tuple[dict[str, Any], bytes | None]:
-    """What the templates are given, and the map as a picture."""
-    now, left_out = Situation(week), []
+    """The templates' context, and the map as a PNG."""
+    situation, left_out = Situation(week), []
 
     def optional(title: str, make: Callable[..., Any], *arguments: Any) -> Any:
-        # Any plugin may fill the tables behind these. A faulty one costs a section, not the week.
+        # Plugins fill the tables behind these sections, so a fault must cost one section only.
         try:
             return make(*arguments)
         except Exception:
@@ -47,30 +47,33 @@ def _sections(
             left_out.append(t("Left out because of an error: {section}.", section=title))
             return None
 
-    summary = summary_of(now, t, look)
+    summary = summary_of(situation, t, settings)
     outline = optional(t("Map"), maps.outline, week.data.areas)
     numbered = [place.area for place in summary.places]
-    drawn = outline and area_map.alert_map(now, outline, numbered, t)
+    drawn = outline and area_map.alert_map(situation, outline, numbered, t)
     ahead, highest = t("Seasonal outlook"), t("Where incidence is highest")
     scanned = t("This season's epidemics")
     context = {
         "week": week,
-        "now": now,
+        # Operators' own templates know the situation by this name.
+        "now": situation,
         "summary": summary,
         "map": drawn,
-        "curve": optional(t("The curve"), curves.figure, now, t),
-        "incidence": None if now.quiet else optional(highest, incidence, now, outline, t),
-        "cards": optional(t("Priority areas"), cards.cards, now, t),
-        "regions": [] if now.quiet else tables.regions(now, t),
-        "epidemics": None if now.quiet else optional(scanned, tables.epidemics, now),
-        "outlooks": optional(ahead, outlook.outlooks, now, outline, t),
+        "curve": optional(t("The curve"), curves.figure, situation, t),
+        "incidence": None
+        if situation.quiet
+        else optional(highest, incidence, situation, outline, t),
+        "cards": optional(t("Priority areas"), cards.cards, situation, t),
+        "regions": [] if situation.quiet else tables.regions(situation, t),
+        "epidemics": None if situation.quiet else optional(scanned, tables.epidemics, situation),
+        "outlooks": optional(ahead, outlook.outlooks, situation, outline, t),
         "outlook_key": outlook.key(t),
-        "peaks": optional(ahead, season.peaks, now, t),
-        "season": optional(ahead, season.forecast, now, t),
-        "forecast_label": words.forecast_for(now.calendar, now.ahead, t),
-        "record": optional(t("How right were we?"), record.record, now, t),
-        "quality": quality(now, outline, t),
-        "areas": tables.areas(now),
+        "peaks": optional(ahead, season.peaks, situation, t),
+        "season": optional(ahead, season.forecast, situation, t),
+        "forecast_label": words.forecast_for(situation.calendar, situation.ahead, t),
+        "record": optional(t("How right were we?"), record.record, situation, t),
+        "quality": quality(situation, outline, t),
+        "areas": tables.areas(situation),
         "left_out": left_out,
     }
     return context, area_map.as_png(drawn, summary, t) if drawn else None

@@ -14,7 +14,7 @@ from arbowatch.surveillance import totals
 
 def merged(weeks: Sequence[Week], title: str) -> Week:
     """The areas keep their levels. The total is drawn anew, jointly: quantiles do not add up."""
-    first, own = weeks[0], _own_areas(weeks)
+    first, own = weeks[0], _distinct_areas(weeks)
 
     def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
         parts = [f.filter(pl.col("area").is_in(ids)) for f, ids in zip(frames, own, strict=True)]
@@ -58,7 +58,7 @@ def merged(weeks: Sequence[Week], title: str) -> Week:
     )
 
 
-def _own_areas(weeks: Sequence[Week]) -> list[list[str]]:
+def _distinct_areas(weeks: Sequence[Week]) -> list[list[str]]:
     """Each watch's areas, less those that an earlier watch or a coarser area already counts."""
     ids = pl.concat(week.data.areas.select("area") for week in weeks).unique()
     taken: set[str] = set()

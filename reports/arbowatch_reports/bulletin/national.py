@@ -11,7 +11,7 @@ from arbowatch_reports.bulletin import area_map, curves, words
 from arbowatch_reports.bulletin.merging import merged
 from arbowatch_reports.bulletin.rendering import Bulletin, publish
 from arbowatch_reports.bulletin.sections import tables
-from arbowatch_reports.bulletin.sections.caveats import age
+from arbowatch_reports.bulletin.sections.caveats import staleness
 from arbowatch_reports.bulletin.sections.quality import sources
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.bulletin.summary import summary_of
@@ -46,37 +46,38 @@ def render_national(weeks: Sequence[Week], language: str, look: BulletinSettings
     return publish("national.html", t, look, png, editions=parts, summary=summary, revision=1)
 
 
-def _part(weeks: list[Week], t: Translator, look: BulletinSettings) -> dict[str, Any]:
-    owns = [Situation(week) for week in weeks]
-    now = (
-        owns[0]
+def _part(weeks: list[Week], t: Translator, settings: BulletinSettings) -> dict[str, Any]:
+    by_watch = [Situation(week) for week in weeks]
+    situation = (
+        by_watch[0]
         if len(weeks) == 1
         else Situation(merged(weeks, t(weeks[0].data.country.title) or t("All watches")))
     )
-    summary = summary_of(now, t, look)
+    summary = summary_of(situation, t, settings)
     watches: list[tables.Row] = [
-        tables.group_row(own, plain(own.week.title)) | {"forecast": own.total_range(now.ahead)}
-        for own in owns
+        tables.group_row(own, plain(own.week.title))
+        | {"forecast": own.total_range(situation.ahead)}
+        for own in by_watch
     ]
     if len(weeks) > 1:
         # The title names the country, which the watches may cover only in part.
         names = t.names([row["name"] for row in watches], most=2)
-        old = [row["name"] for row, own in zip(watches, owns, strict=True) if age(own, t)]
+        old = [row["name"] for row, own in zip(watches, by_watch, strict=True) if staleness(own, t)]
         stale = [t("Data is out of date for: {names}.", names=t.names(old))] if old else []
         summary = replace(
             summary,
             lead=[*summary.lead, t("This edition covers {names}.", names=names)],
             caveats=[*stale, *summary.caveats],
         )
-    outline = maps.outline(now.week.data.areas)
+    outline = maps.outline(situation.week.data.areas)
     numbered = [place.area for place in summary.places]
     return {
-        "now": now,
+        "now": situation,
         "summary": summary,
-        "map": outline and area_map.alert_map(now, outline, numbered, t),
-        "curve": curves.figure(now, t),
+        "map": outline and area_map.alert_map(situation, outline, numbered, t),
+        "curve": curves.figure(situation, t),
         "watches": tables.worst_first(watches),
-        "forecast_label": words.forecast_for(now.calendar, now.ahead, t),
-        "regions": tables.regions(now, t) if len(weeks) == 1 else [],
+        "forecast_label": words.forecast_for(situation.calendar, situation.ahead, t),
+        "regions": tables.regions(situation, t) if len(weeks) == 1 else [],
         "sources": sources(weeks, t),
     }

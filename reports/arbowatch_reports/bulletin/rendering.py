@@ -1,4 +1,4 @@
-"""Templates to finished pages, with the operator's name, logo and overrides."""
+"""Renders Jinja templates to HTML and PDF, with the operator's name, logo and overrides."""
 
 import logging
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ from arbowatch_reports.common.i18n import Translator, plain
 _log = logging.getLogger(__name__)
 _FONTS = "/*fonts*/"
 _LOGO_BYTES = 1_000_000
-# For a page one that would otherwise run over.
-_TIGHTER = """
+# Added when page one would otherwise overflow its sheet.
+_COMPACT_CSS = """
 h1 { font-size: 1.8rem; margin-top: .7rem; }
 .lead { font-size: 1.02rem; }
 .summary .map { height: 17rem; }
@@ -38,25 +38,29 @@ class Bulletin:
     map_png: bytes | None
 
 
-def page(template: str, t: Translator, look: BulletinSettings, /, **context: Any) -> str:
+def page(template: str, t: Translator, settings: BulletinSettings, /, **context: Any) -> str:
     """Fill one of the bulletin's templates; `printed` says whether it is meant for the PDF."""
-    if look.templates is not None and not look.templates.is_dir():
+    if settings.templates is not None and not settings.templates.is_dir():
         raise InputError(
             "the folder of templates does not exist",
-            file=look.templates,
+            file=settings.templates,
             remedy="Correct `templates` under [bulletin].",
         )
-    jinja = pages.environment(__package__, t, look.templates)
-    shared = {"name": plain(look.name), "contact": look.contact, "logo": _logo(look.logo)}
+    jinja = pages.environment(__package__, t, settings.templates)
+    shared = {
+        "name": plain(settings.name),
+        "contact": settings.contact,
+        "logo": _logo(settings.logo),
+    }
     try:
         html = jinja.get_template(template).render({"printed": False} | shared | context)
     except Exception as error:
-        if look.templates is None:
+        if settings.templates is None:
             raise
         located = isinstance(error, TemplateSyntaxError)
         raise InputError(
             f"a template does not work: {error}",
-            file=getattr(error, "filename", None) or look.templates,
+            file=getattr(error, "filename", None) or settings.templates,
             place=f"line {getattr(error, 'lineno', '')}" if located else None,
             remedy="Correct it, or remove it to use the built-in one.",
         ) from error
@@ -64,14 +68,14 @@ def page(template: str, t: Translator, look: BulletinSettings, /, **context: Any
 
 
 def publish(
-    template: str, t: Translator, look: BulletinSettings, png: bytes | None, /, **context: Any
+    template: str, t: Translator, settings: BulletinSettings, png: bytes | None, /, **context: Any
 ) -> Bulletin:
     """The HTML and the PDF of one template. Trouble with the PDF never holds back the HTML."""
-    html, printed, problem = page(template, t, look, **context), None, pdf.pdf_problem()
+    html, printed, problem = page(template, t, settings, **context), None, pdf.pdf_problem()
     if problem is None:
-        source = page(template, t, look, **context, printed=True)
+        source = page(template, t, settings, **context, printed=True)
         try:
-            printed = pdf.to_pdf(source, _TIGHTER)
+            printed = pdf.to_pdf(source, _COMPACT_CSS)
         except Exception as error:
             _log.exception("The PDF could not be made")
             problem = f"The PDF could not be made ({type(error).__name__}: {error})."

@@ -1,4 +1,4 @@
-"""The numbers behind page one, before any of them is put into words."""
+"""A week's counts, trend and ranked alerts, from which every section is written."""
 
 import math
 from collections.abc import Collection
@@ -18,8 +18,8 @@ RANKS = {"red": 3, "orange": 2, "yellow": 1, "green": 0, "no_data": -1}
 RANGE = (0.05, 0.5, 0.95)
 
 _CLEAR_CHANGE = 1.15
-# A total is taken as whole while the areas that it lacks have under this share of the cases.
-_NEGLIGIBLE = 0.05
+# A total counts as complete while its missing areas have under this share of the cases.
+_NEGLIGIBLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Situation:
     @cached_property
     def partial(self) -> np.ndarray:
         """For each period, whether the total is short by reports that nobody has estimated."""
-        return self._matters(self.uncorrected | np.isnan(self.reported))
+        return self._is_material(self.uncorrected | np.isnan(self.reported))
 
     @cached_property
     def trend(self) -> Trend:
@@ -162,7 +162,7 @@ class Situation:
         if start < 0 or stop >= len(self.periods):
             return None
         counts = self.reported[:, start : stop + 1]
-        if self._matters(np.isnan(counts) & rows[:, None]).mean() > _NEGLIGIBLE:
+        if self._is_material(np.isnan(counts) & rows[:, None]).mean() > _NEGLIGIBLE_SHARE:
             return None
         return float(np.nansum(counts[rows]))
 
@@ -179,20 +179,22 @@ class Situation:
         noise = 2 * math.sqrt(now + before)
         if now > max(before * _CLEAR_CHANGE, before + noise):
             return Trend("rising", until, length, change)
-        if now + self._may_yet_come(last, length) < min(before / _CLEAR_CHANGE, before - noise):
+        if now + self._unreported_upper_bound(last, length) < min(
+            before / _CLEAR_CHANGE, before - noise
+        ):
             return Trend("falling", until, length, change)
         return Trend("stable", until, length, change)
 
-    def _may_yet_come(self, last: int, length: int) -> float:
+    def _unreported_upper_bound(self, last: int, length: int) -> float:
         ranges = map(self.total_range, self.periods[last + 1 - length : last + 1])
         return sum(high - median for _, median, high in filter(None, ranges))
 
-    def _matters(self, missing: np.ndarray) -> np.ndarray:
+    def _is_material(self, missing: np.ndarray) -> np.ndarray:
         """For each column, whether the marked areas hold a real share of the last year's cases."""
         year = self.reported[:, -self.calendar.per_year :]
         counted = (~np.isnan(year)).sum(axis=1)
         weights = (np.nansum(year, axis=1) + 1) / np.maximum(counted, 1) * (counted > 0)
-        return weights @ missing >= _NEGLIGIBLE * weights.sum()
+        return weights @ missing >= _NEGLIGIBLE_SHARE * weights.sum()
 
 
 def _ranked(alerts: pl.DataFrame) -> pl.DataFrame:

@@ -87,41 +87,47 @@ def summarise(
     week: Week, language: str, look: BulletinSettings, *, areas: Collection[str] | None = None
 ) -> Summary:
     """Page one for the whole watch, or for the `areas` of one reader."""
-    now = Situation(week)
-    return summary_of(now if areas is None else now.within(areas), translator(language), look)
+    situation = Situation(week)
+    return summary_of(
+        situation if areas is None else situation.within(areas), translator(language), look
+    )
 
 
-def summary_of(now: Situation, t: Translator, look: BulletinSettings) -> Summary:
+def summary_of(situation: Situation, t: Translator, settings: BulletinSettings) -> Summary:
     """See `summarise`."""
-    week, attention = now.week, now.having("attention")
-    changes = headline.changes(now, t)
+    week, attention = situation.week, situation.having("attention")
+    changes = headline.changes(situation, t)
     simulated = t("Simulated data: not for public health decisions")
     title = t(week.title) if week.title == week.data.country.title else week.title
     return Summary(
         title=f"{capitalised(t.disease(week.data.disease))} · {plain(title)}",
-        period=capitalised(t.period(now.calendar, now.as_of)),
-        dates=_dates(now, t),
-        headline=headline.headline(now, t),
-        lead=headline.lead(now, t),
-        figures=key_figures(now, t),
-        levels=_levels(now, t),
+        period=capitalised(t.period(situation.calendar, situation.as_of)),
+        dates=_dates(situation, t),
+        headline=headline.headline(situation, t),
+        lead=headline.lead(situation, t),
+        figures=key_figures(situation, t),
+        levels=_levels(situation, t),
         places=[place(row, t) for row in attention.head(PLACES).iter_rows(named=True)],
         more=_more(attention.slice(PLACES), t),
         changes=changes or [t("No area changed level.")],
         changed=bool(changes),
-        actions=_actions(now, t, look),
+        actions=_actions(situation, t, settings),
         simulated=simulated if week.data.country.simulated else None,
-        caveats=caveats(now, t),
+        caveats=caveats(situation, t),
     )
 
 
-def _dates(now: Situation, t: Translator) -> str:
+def _dates(situation: Situation, t: Translator) -> str:
     # Several bulletins may be about one period: a month, or a week after which no data came.
-    issue = t("Issue {label}", label=now.week.label)
-    if now.calendar.step == "month":
+    issue = t("Issue {label}", label=situation.week.label)
+    if situation.calendar.step == "month":
         return issue
-    days = t.dates(now.as_of, now.calendar.last_day(now.as_of))
-    return days if now.week.label == now.calendar.label(now.as_of) else f"{days} · {issue}"
+    days = t.dates(situation.as_of, situation.calendar.last_day(situation.as_of))
+    return (
+        days
+        if situation.week.label == situation.calendar.label(situation.as_of)
+        else f"{days} · {issue}"
+    )
 
 
 def place(row: dict[str, Any], t: Translator) -> Place:
@@ -167,7 +173,7 @@ def _more(rest: pl.DataFrame, t: Translator) -> str:
     return " ".join(sentences)
 
 
-def _levels(now: Situation, t: Translator) -> list[LevelCount]:
+def _levels(situation: Situation, t: Translator) -> list[LevelCount]:
     meanings = {
         "red": t("epidemic level"),
         "orange": t("sustained transmission"),
@@ -180,15 +186,15 @@ def _levels(now: Situation, t: Translator) -> list[LevelCount]:
             level,
             t.level(level),
             meanings[level],
-            now.having(rank=rank).height,
-            now.having(previous_rank=rank).height,
+            situation.having(rank=rank).height,
+            situation.having(previous_rank=rank).height,
         )
         for level, rank in RANKS.items()
     ]
     return [row for row in counts if row.level != "no_data" or row.count or row.previous]
 
 
-def _actions(now: Situation, t: Translator, look: BulletinSettings) -> list[Action]:
+def _actions(situation: Situation, t: Translator, settings: BulletinSettings) -> list[Action]:
     defaults = {
         "red": t(
             "Activate the contingency plan. Expand triage and rehydration capacity, and focus "
@@ -203,8 +209,10 @@ def _actions(now: Situation, t: Translator, look: BulletinSettings) -> list[Acti
         "green": t("Keep up routine surveillance and prevention."),
         "no_data": t("Contact the local surveillance team: silence does not mean no cases."),
     }
-    present = set(now.alerts["level"]) | ({"warning"} if now.alerts["warned"].any() else set())
-    chosen: Mapping[Any, str | Mapping[str, str]] = look.actions
+    present = set(situation.alerts["level"]) | (
+        {"warning"} if situation.alerts["warned"].any() else set()
+    )
+    chosen: Mapping[Any, str | Mapping[str, str]] = settings.actions
     actions = []
     for level in filter(present.__contains__, defaults):
         text = chosen.get(level, defaults[level])

@@ -13,8 +13,8 @@ from arbowatch_reports.common import charts
 from arbowatch_reports.common.i18n import Translator
 
 CARDS = 10
-# On the scale of log(1 + cases): a push of about 5%.
-_NOTICEABLE = 0.05
+# On the scale of log(1 + cases): a contribution of about 5%.
+_MIN_CONTRIBUTION = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,20 +28,20 @@ class Card:
     chart: str
 
 
-def priority(now: Situation) -> pl.DataFrame:
+def priority(situation: Situation) -> pl.DataFrame:
     """The places of page one, then the largest of the others that need attention."""
-    attention = now.having("attention")
+    attention = situation.having("attention")
     others = attention.slice(PLACES).sort(
         "population", "estimate", descending=True, nulls_last=True, maintain_order=True
     )
     return pl.concat([attention.head(PLACES), others]).head(CARDS)
 
 
-def cards(now: Situation, t: Translator) -> list[Card]:
+def cards(situation: Situation, t: Translator) -> list[Card]:
     """The cards, in the order of `priority`."""
-    drivers, made = now.week.table("drivers"), []
-    for row in priority(now).iter_rows(named=True):
-        curve = curves.area_curve(now, row["area"])
+    drivers, made = situation.week.table("drivers"), []
+    for row in priority(situation).iter_rows(named=True):
+        curve = curves.area_curve(situation, row["area"])
         with charts.chart(3.4, 1.18, layout=None) as axes:
             axes.set_position((0.115, 0.265, 0.875, 0.695))
             axes.tick_params(labelsize=8)
@@ -51,8 +51,8 @@ def cards(now: Situation, t: Translator) -> list[Card]:
             Card(
                 place=place(row, t),
                 region=row["region"],
-                facts=_facts(now, row, curve, t),
-                drivers=[] if drivers is None else _drivers(now, drivers, row["area"], t),
+                facts=_facts(situation, row, curve, t),
+                drivers=[] if drivers is None else _drivers(situation, drivers, row["area"], t),
                 chart=chart,
             )
         )
@@ -60,40 +60,40 @@ def cards(now: Situation, t: Translator) -> list[Card]:
 
 
 def _facts(
-    now: Situation, row: dict[str, Any], curve: curves.Curve, t: Translator
+    situation: Situation, row: dict[str, Any], curve: curves.Curve, t: Translator
 ) -> list[tuple[str, str]]:
     facts = []
     if row["rt"] is not None:
         ends = f"{t.number(row['rt_low'], 1)}–{t.number(row['rt_high'], 1)}"
         facts.append((t("Growth (Rt)"), f"{t.number(row['rt'], 1)} ({ends})"))
-    ahead = curve.rows.filter(period_start=now.ahead)
+    ahead = curve.rows.filter(period_start=situation.ahead)
     if ahead.height and ahead["q50"][0] is not None:
         low, median, high = (t.about(ahead[f"q{round(100 * q):02}"][0]) for q in RANGE)
-        label = forecast_for(now.calendar, now.ahead, t)
+        label = forecast_for(situation.calendar, situation.ahead, t)
         facts.append((label, f"{median} ({low}–{high})"))
     if row["p_exceed"] is not None:
         facts.append((t("Chance above threshold"), t.chance(row["p_exceed"])))
     return facts
 
 
-def _drivers(now: Situation, drivers: pl.DataFrame, area: str, t: Translator) -> list[str]:
+def _drivers(situation: Situation, drivers: pl.DataFrame, area: str, t: Translator) -> list[str]:
     """The models' mean contributions at the warning's horizon, the strongest in words."""
     # An area's size explains why it has more cases than others, and nothing about this week.
     rows = drivers.filter(
-        pl.col("area") == area, pl.col("horizon") <= now.horizon, pl.col("driver") != "area"
+        pl.col("area") == area, pl.col("horizon") <= situation.horizon, pl.col("driver") != "area"
     ).filter(pl.col("horizon") == pl.col("horizon").max())
-    pushes = (
+    contributions = (
         rows.group_by("driver")
         .agg((pl.col("contribution").sum() / rows["model"].n_unique()).round(6))
-        .filter(pl.col("contribution").abs() >= _NOTICEABLE)
+        .filter(pl.col("contribution").abs() >= _MIN_CONTRIBUTION)
         .sort(-pl.col("contribution").abs(), "driver")
         .head(3)
         .rows()
     )
     sentences = []
-    if up := [factor(name, t) for name, push in pushes if push > 0]:
+    if up := [factor(name, t) for name, value in contributions if value > 0]:
         sentences.append(t("Raising the forecast: {factors}.", factors=t.names(up)))
-    if down := [factor(name, t) for name, push in pushes if push < 0]:
+    if down := [factor(name, t) for name, value in contributions if value < 0]:
         sentences.append(
             t("Lowering it: {factors}.", factors=t.names(down))
             if up

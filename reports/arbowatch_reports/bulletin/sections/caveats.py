@@ -11,15 +11,15 @@ from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator
 
 # A smaller share of areas without a threshold is left to the section on data quality.
-_MANY = 0.1
+_MAX_SHARE_WITHOUT_THRESHOLD = 0.1
 
 
-def caveats(now: Situation, t: Translator) -> list[str]:
+def caveats(situation: Situation, t: Translator) -> list[str]:
     """Old data, silent areas, incomplete counts, and what could not be computed."""
-    found, reporting = age(now, t), now.having(pl.col("rank") >= 0)
+    found, reporting = staleness(situation, t), situation.having(pl.col("rank") >= 0)
     if reporting.is_empty():
         return found
-    if silent := now.alerts.height - reporting.height:
+    if silent := situation.alerts.height - reporting.height:
         found.append(
             t.plural(
                 "{n} area has no recent reports, so its situation is unknown.",
@@ -27,11 +27,13 @@ def caveats(now: Situation, t: Translator) -> list[str]:
                 silent,
             )
         )
-    if now.uncorrected[:, -1].any() and now.partial[-1]:
+    if situation.uncorrected[:, -1].any() and situation.partial[-1]:
         found.append(
             t("The latest counts are incomplete: a dip at the end of a curve is not a fall.")
         )
-    if (unset := reporting["threshold"].null_count()) > _MANY * reporting.height:
+    if (
+        unset := reporting["threshold"].null_count()
+    ) > _MAX_SHARE_WITHOUT_THRESHOLD * reporting.height:
         found.append(
             t.plural(
                 "{n} area has too little history for a threshold, and cannot be red.",
@@ -44,9 +46,9 @@ def caveats(now: Situation, t: Translator) -> list[str]:
     return found
 
 
-def age(now: Situation, t: Translator) -> list[str]:
+def staleness(situation: Situation, t: Translator) -> list[str]:
     """Whether an earlier download stood in for the source, and how far the counts lag."""
-    week, found = now.week, []
+    week, found = situation.week, []
     if week.fallback:
         found.append(
             t(
@@ -54,12 +56,12 @@ def age(now: Situation, t: Translator) -> list[str]:
                 day=extraction_day(week),
             )
         )
-    weeks = now.calendar.with_step("week")
+    weeks = situation.calendar.with_step("week")
     counted = np.flatnonzero(~np.isnan(week.data.matrix()).all(axis=0))
-    end = now.calendar.last_day(now.periods[counted[-1]])
+    end = situation.calendar.last_day(situation.periods[counted[-1]])
     behind = weeks.between(end, weeks.parse(week.label))
     # Monthly counts are up to a month old in any ordinary week.
-    if behind > (0 if week.fallback or now.calendar.step == "week" else 5):
+    if behind > (0 if week.fallback or situation.calendar.step == "week" else 5):
         found.append(
             t(
                 "The counts end on {day}, {span} before the week of this bulletin.",

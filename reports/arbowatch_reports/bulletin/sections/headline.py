@@ -6,21 +6,23 @@ from arbowatch_reports.bulletin.situation import RANKS, Situation
 from arbowatch_reports.common.i18n import Translator, capitalised
 
 
-def headline(now: Situation, t: Translator) -> str:
+def headline(situation: Situation, t: Translator) -> str:
     """Which way cases are going, and how many places are in trouble."""
-    disease, trend = t.disease(now.week.data.disease), now.trend
-    current = trend.until == now.as_of and not now.having(pl.col("rank") >= 0).is_empty()
+    disease, trend = t.disease(situation.week.data.disease), situation.trend
+    current = (
+        trend.until == situation.as_of and not situation.having(pl.col("rank") >= 0).is_empty()
+    )
     course = {
         "rising": t("{disease} cases are rising", disease=disease),
         "falling": t("{disease} cases are falling", disease=disease),
     }.get(trend.direction if current else "", disease)
-    return capitalised(f"{course}: {_extent(now, t)}")
+    return capitalised(f"{course}: {_extent(situation, t)}")
 
 
-def _extent(now: Situation, t: Translator) -> str:
-    total, span = now.alerts.height, t.span(now.calendar, now.horizon)
-    red, orange = now.having(level="red"), now.having(level="orange")
-    warned, silent = now.having("warned"), now.having(level="no_data")
+def _extent(situation: Situation, t: Translator) -> str:
+    total, span = situation.alerts.height, t.span(situation.calendar, situation.horizon)
+    red, orange = situation.having(level="red"), situation.having(level="orange")
+    warned, silent = situation.having("warned"), situation.having(level="no_data")
     if silent.height == total:
         return t("no recent reports, so the situation is unknown")
     if red.height == 1:
@@ -46,14 +48,16 @@ def _extent(now: Situation, t: Translator) -> str:
             silent.height,
         )
     if total == 1:
-        return t("{name} is not on high alert", name=now.alerts["name"][0])
+        return t("{name} is not on high alert", name=situation.alerts["name"][0])
     return t("no area is on high alert")
 
 
-def lead(now: Situation, t: Translator) -> list[str]:
+def lead(situation: Situation, t: Translator) -> list[str]:
     """Whether it is getting worse, in a few sentences."""
-    sentences = [_trend(now, t)]
-    red = now.having(level="red").sort("population", "estimate", descending=True, nulls_last=True)
+    sentences = [_trend(situation, t)]
+    red = situation.having(level="red").sort(
+        "population", "estimate", descending=True, nulls_last=True
+    )
     if red.height > 1:
         names = t.names(red["name"].head(3).to_list())
         sentences.append(
@@ -61,45 +65,45 @@ def lead(now: Situation, t: Translator) -> list[str]:
             if red.height > 3 and red["population"].count()
             else t("Areas at epidemic level include {names}.", names=names)
         )
-    if (warned := now.having("warned").height) and (
-        red.height or now.having(level="orange").height
+    if (warned := situation.having("warned").height) and (
+        red.height or situation.having(level="orange").height
     ):
         sentences.append(
             t.plural(
                 "{n} area not yet at red may pass its threshold within {span}.",
                 "{n} areas not yet at red may pass their threshold within {span}.",
                 warned,
-                span=t.span(now.calendar, now.horizon),
+                span=t.span(situation.calendar, situation.horizon),
             )
         )
     return sentences
 
 
-def _trend(now: Situation, t: Translator) -> str:
-    trend = now.trend
+def _trend(situation: Situation, t: Translator) -> str:
+    trend = situation.trend
     if trend.direction == "unknown":
         return t("There are too few complete reports to tell whether cases are rising or falling.")
-    values = {"span": t.span(now.calendar, trend.periods), "change": abs(trend.change or 0)}
+    values = {"span": t.span(situation.calendar, trend.periods), "change": abs(trend.change or 0)}
     if trend.direction == "stable":
         course = t("cases showed no clear change over {span}", **values)
     elif trend.direction == "falling":
         course = t("cases fell by {change:.0%} in {span}", **values)
     elif trend.change is None:
         course = t("cases appeared after {span} without any", **values)
-    elif now.partial[-1] and trend.until == now.as_of:
+    elif situation.partial[-1] and trend.until == situation.as_of:
         course = t("reported cases rose by {change:.0%} in {span}, with more to come", **values)
     else:
         course = t("cases rose by {change:.0%} in {span}", **values)
-    if trend.until == now.as_of:
+    if trend.until == situation.as_of:
         return capitalised(course) + "."
     return t(
         "Up to {day}, {course}; later counts are incomplete.",
-        day=now.calendar.last_day(trend.until),
+        day=situation.calendar.last_day(trend.until),
         course=course,
     )
 
 
-def changes(now: Situation, t: Translator) -> list[str]:
+def changes(situation: Situation, t: Translator) -> list[str]:
     """Each kind of change since the period before, with the largest places that it holds for."""
     rank, previous = pl.col("rank"), pl.col("previous_rank")
     rose = rank > previous
@@ -114,7 +118,7 @@ def changes(now: Situation, t: Translator) -> list[str]:
     ]
     found = []
     for label, condition in kinds:
-        places = now.having(condition).sort(
+        places = situation.having(condition).sort(
             "population", descending=True, nulls_last=True, maintain_order=True
         )
         if places.height:

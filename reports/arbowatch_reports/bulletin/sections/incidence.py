@@ -14,7 +14,7 @@ from arbowatch_reports.common.i18n import Translator
 from arbowatch_reports.common.maps import Outline
 
 _LISTED = 8
-_LADDER = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
+_CLASS_EDGES = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,27 +27,27 @@ class Incidence:
     key: list[tuple[str, str]]
 
 
-def incidence(now: Situation, outline: Outline | None, t: Translator) -> Incidence | None:
+def incidence(situation: Situation, outline: Outline | None, t: Translator) -> Incidence | None:
     """Cases per 100,000 over the last four weeks; None without several areas' populations."""
-    recent = np.s_[:, -now.calendar.periods_in(4) :]
-    counts = now.estimated[recent]
+    recent = np.s_[:, -situation.calendar.periods_in(4) :]
+    counts = situation.estimated[recent]
     rows = (
         pl.DataFrame(
             {
-                "area": now.week.data.area_ids,
+                "area": situation.week.data.area_ids,
                 "cases": np.nansum(counts, axis=1),
-                "short": (np.isnan(counts) | now.uncorrected[recent]).any(axis=1),
+                "short": (np.isnan(counts) | situation.uncorrected[recent]).any(axis=1),
             }
         )
-        .join(now.having(pl.col("rank") >= 0)["area", "name", "population"], on="area")
+        .join(situation.having(pl.col("rank") >= 0)["area", "name", "population"], on="area")
         .with_columns(value=1e5 * pl.col("cases") / pl.col("population"))
         .drop_nulls("value")
         .sort("value", "area", descending=[True, False])
     )
     if rows.height < 2:
         return None
-    top = max(int(np.searchsorted(_LADDER, np.quantile(rows["value"], 0.95))), 4)
-    edges = _LADDER[top - 4 : top].tolist()
+    top = max(int(np.searchsorted(_CLASS_EDGES, np.quantile(rows["value"], 0.95))), 4)
+    edges = _CLASS_EDGES[top - 4 : top].tolist()
     labels = [
         f"<{t.number(edges[0])}",
         *(f"{t.number(low)}–{t.number(high)}" for low, high in pairwise(edges)),
@@ -55,7 +55,9 @@ def incidence(now: Situation, outline: Outline | None, t: Translator) -> Inciden
     ]
     rows = rows.with_columns(text=pl.Series([t.number(value) for value in rows["value"]]))
     return Incidence(
-        dates=t.dates(now.periods[-counts.shape[1]], now.calendar.last_day(now.as_of)),
+        dates=t.dates(
+            situation.periods[-counts.shape[1]], situation.calendar.last_day(situation.as_of)
+        ),
         rows=rows.head(_LISTED).to_dicts(),
         map=shaded_map(outline, rows, edges, palette.BLUES),
         key=list(zip(palette.BLUES, labels, strict=True)),

@@ -20,18 +20,23 @@ class KeyFigure:
     comparison: str
 
 
-def key_figures(now: Situation, t: Translator) -> list[KeyFigure]:
+def key_figures(situation: Situation, t: Translator) -> list[KeyFigure]:
     """Cases now and this season, people on alert and the forecast, as far as they are known."""
-    figures = [_latest(now, t), _season(now, t), _on_alert(now, t), _forecast(now, t)]
+    figures = [
+        _latest(situation, t),
+        _season(situation, t),
+        _on_alert(situation, t),
+        _forecast(situation, t),
+    ]
     return [figure for figure in figures if figure]
 
 
-def _latest(now: Situation, t: Translator) -> KeyFigure:
-    label = words.cases_in(now.calendar, now.as_of, t)
-    cases = now.against_last_year(now.as_of, now.year_before(now.as_of))
+def _latest(situation: Situation, t: Translator) -> KeyFigure:
+    label = words.cases_in(situation.calendar, situation.as_of, t)
+    cases = situation.against_last_year(situation.as_of, situation.year_before(situation.as_of))
     if cases.now is None:
         return KeyFigure(label, UNKNOWN, t("No reports yet"), "")
-    reported = np.nansum(now.reported[:, -1])
+    reported = np.nansum(situation.reported[:, -1])
     estimated = round(cases.now) != reported
     if cases.at_least:
         note = t("Incomplete count")
@@ -42,34 +47,43 @@ def _latest(now: Situation, t: Translator) -> KeyFigure:
     return KeyFigure(label, _count(cases, estimated, t), note, _against(cases, t))
 
 
-def _season(now: Situation, t: Translator) -> KeyFigure | None:
-    season = now.calendar.season_of(now.as_of)
-    first = now.calendar.season_start(season)
-    cases = now.against_last_year(first, now.calendar.season_start(season - 1))
+def _season(situation: Situation, t: Translator) -> KeyFigure | None:
+    season = situation.calendar.season_of(situation.as_of)
+    first = situation.calendar.season_start(season)
+    cases = situation.against_last_year(first, situation.calendar.season_start(season - 1))
     if cases.now is None:
         return None
-    first = max(first, now.periods[0])
-    estimated = round(cases.now) != np.nansum(now.reported[:, now.periods.index(first) :])
+    first = max(first, situation.periods[0])
+    estimated = round(cases.now) != np.nansum(
+        situation.reported[:, situation.periods.index(first) :]
+    )
     day = t.date(first, "yMMMd")
     note = t("Estimated, since {day}", day=day) if estimated else t("Since {day}", day=day)
     return KeyFigure(t("Cases this season"), _count(cases, estimated, t), note, _against(cases, t))
 
 
-def _on_alert(now: Situation, t: Translator) -> KeyFigure | None:
-    if now.having(pl.col("rank") >= 0).is_empty():
+def _on_alert(situation: Situation, t: Translator) -> KeyFigure | None:
+    if situation.having(pl.col("rank") >= 0).is_empty():
         return None
     high = pl.col("level").is_in(["red", "orange"])
-    then = now.week.status.filter(
-        pl.col("period_start") == now.year_before(now.as_of), pl.col("level") != "no_data"
-    ).join(now.alerts.select("area", "population"), on="area", suffix="_now")
-    alerted, before = now.having(high), now.alerts.join(then.filter(high), on="area", how="semi")
-    if not now.alerts["population"].count() or alerted["population"].has_nulls():
+    then = situation.week.status.filter(
+        pl.col("period_start") == situation.year_before(situation.as_of),
+        pl.col("level") != "no_data",
+    ).join(situation.alerts.select("area", "population"), on="area", suffix="_now")
+    alerted, before = (
+        situation.having(high),
+        situation.alerts.join(then.filter(high), on="area", how="semi"),
+    )
+    if not situation.alerts["population"].count() or alerted["population"].has_nulls():
         label, value, earlier = t("Areas at orange or red"), alerted.height, before.height
-        note = t.plural("Of {n} area", "Of {n} areas", now.alerts.height)
+        note = t.plural("Of {n} area", "Of {n} areas", situation.alerts.height)
     else:
         label = t("People at orange or red")
         value, earlier = int(alerted["population"].sum()), int(before["population"].sum())
-        share, areas = _share(value / float(now.alerts["population"].sum()), t), alerted.height
+        share, areas = (
+            _share(value / float(situation.alerts["population"].sum()), t),
+            alerted.height,
+        )
         note = t.plural(
             "{share} of all, in {n} area", "{share} of all, in {n} areas", areas, share=share
         )
@@ -78,14 +92,14 @@ def _on_alert(now: Situation, t: Translator) -> KeyFigure | None:
     return KeyFigure(label, t.people(value), note, comparison)
 
 
-def _forecast(now: Situation, t: Translator) -> KeyFigure | None:
-    if (quantiles := now.total_range(now.ahead)) is None:
+def _forecast(situation: Situation, t: Translator) -> KeyFigure | None:
+    if (quantiles := situation.total_range(situation.ahead)) is None:
         return None
     low, median, high = quantiles
-    then = now.year_before(now.ahead)
-    before = now.reported_between(then, then, np.ones(len(now.reported), bool))
+    then = situation.year_before(situation.ahead)
+    before = situation.reported_between(then, then, np.ones(len(situation.reported), bool))
     return KeyFigure(
-        words.forecast_for(now.calendar, now.ahead, t),
+        words.forecast_for(situation.calendar, situation.ahead, t),
         t.about(median),
         t("90% range: {low} to {high}", low=t.about(low), high=t.about(high)),
         "" if before is None else t("A year ago: {count}", count=before),

@@ -22,13 +22,15 @@ class Quality:
     sources: list[str]
 
 
-def quality(now: Situation, outline: Outline | None, t: Translator) -> Quality:
+def quality(situation: Situation, outline: Outline | None, t: Translator) -> Quality:
     """See `Quality`."""
-    week = now.week
+    week = situation.week
     notes = [t.message(note) for note in (*week.notes, *week.data.notes)]
     return Quality(
-        data=list(dict.fromkeys([*_late_reports(now, t), *_gaps(now, outline, t), *notes])),
-        models=_models(now, t),
+        data=list(
+            dict.fromkeys([*_late_reports(situation, t), *_gaps(situation, outline, t), *notes])
+        ),
+        models=_models(situation, t),
         sources=sources([week], t),
     )
 
@@ -45,29 +47,29 @@ def sources(weeks: Sequence[Week], t: Translator) -> list[str]:
     ]
 
 
-def _late_reports(now: Situation, t: Translator) -> list[str]:
+def _late_reports(situation: Situation, t: Translator) -> list[str]:
     sentences = {
         "delays": t("The latest counts are corrected for late reports, going by past delays."),
         "source": t("The latest counts are corrected with the source's own estimate."),
         "incomplete": t("Where delays are unknown, the latest counts are marked as incomplete."),
     }
-    used = set(now.week.nowcast["method"])
+    used = set(situation.week.nowcast["method"])
     return [sentence for method, sentence in sentences.items() if method in used]
 
 
-def _gaps(now: Situation, outline: Outline | None, t: Translator) -> list[str]:
-    shaped = list(outline.shapes if outline else now.alerts["area"])
+def _gaps(situation: Situation, outline: Outline | None, t: Translator) -> list[str]:
+    shaped = list(outline.shapes if outline else situation.alerts["area"])
     lacks = [
         (t("No recent reports"), pl.col("level") == "no_data"),
         (t("No epidemic threshold, so no red level or warning"), pl.col("threshold").is_null()),
         (t("Not on the map"), ~pl.col("area").is_in(shaped)),
     ]
-    found = [(label, now.having(condition)["name"].to_list()) for label, condition in lacks]
+    found = [(label, situation.having(condition)["name"].to_list()) for label, condition in lacks]
     return [f"{label}: {t.names(names, most=8)}." for label, names in found if names]
 
 
-def _models(now: Situation, t: Translator) -> list[str]:
-    runs = sorted(now.week.runs.values(), key=lambda run: run.model)
+def _models(situation: Situation, t: Translator) -> list[str]:
+    runs = sorted(situation.week.runs.values(), key=lambda run: run.model)
     ran = [plain(run.model) for run in runs if run.status == "ran" and run.model != ENSEMBLE]
     sentences = [t("Models that ran: {models}.", models=t.names(ran, most=30))] if ran else []
     said_by: dict[str, list[str]] = {}

@@ -1,4 +1,4 @@
-"""How right we were: earlier forecasts and warnings against what came, in words."""
+"""The track record of earlier forecasts and warnings, in words."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator
 
 # Around a median of a case or two nearly any range is right, which would flatter the record.
-_ENOUGH_SIZABLE = 30
+_MIN_SIZABLE_FORECASTS = 30
 _ROWS = 4
 
 
@@ -26,44 +26,48 @@ class Record:
     examples: list[dict[str, Any]]
 
 
-def record(now: Situation, t: Translator) -> Record:
+def record(situation: Situation, t: Translator) -> Record:
     """The track record of the ensemble and of the warnings."""
-    summary, sentences, horizons = _ours(now, "summary"), [], []
+    summary, sentences, horizons = _ensemble_rows(situation, "summary"), [], []
     if summary:
-        sizable = summary[0]["sizable"] >= _ENOUGH_SIZABLE
+        sizable = summary[0]["sizable"] >= _MIN_SIZABLE_FORECASTS
         coverage = "coverage_90_sizable" if sizable else "coverage_90"
-        sentences = _forecasts(now, summary[0], sizable, t)
+        sentences = _forecasts(situation, summary[0], sizable, t)
         horizons = [
             row | {"coverage": row[coverage]}
-            for row in sorted(_ours(now, "by_horizon"), key=lambda row: row["horizon"])
+            for row in sorted(
+                _ensemble_rows(situation, "by_horizon"), key=lambda row: row["horizon"]
+            )
         ]
-    for row in now.week.track_record.get("warnings", pl.DataFrame()).to_dicts():
-        sentences += _warnings(now, row, t)
+    for row in situation.week.track_record.get("warnings", pl.DataFrame()).to_dicts():
+        sentences += _warnings(situation, row, t)
     nothing = t("No record yet: forecasts are scored as the counts for their dates come in.")
-    return Record(sentences or [nothing], horizons[:_ROWS], _examples(now))
+    return Record(sentences or [nothing], horizons[:_ROWS], _examples(situation))
 
 
-def _examples(now: Situation) -> list[dict[str, Any]]:
-    recent = now.week.track_record.get("recent")
+def _examples(situation: Situation) -> list[dict[str, Any]]:
+    recent = situation.week.track_record.get("recent")
     if recent is None or recent.is_empty():
         return []
     return (
-        recent.filter(pl.col("horizon") <= now.horizon)
+        recent.filter(pl.col("horizon") <= situation.horizon)
         .filter(pl.col("horizon") == pl.col("horizon").max())
-        .join(now.alerts.select("area", "name", "population"), on="area")
+        .join(situation.alerts.select("area", "name", "population"), on="area")
         .sort("population", "median", "area", descending=[True, True, False], nulls_last=True)
         .head(_ROWS)
         .to_dicts()
     )
 
 
-def _ours(now: Situation, name: str) -> list[dict[str, Any]]:
-    table = now.week.track_record.get(name)
+def _ensemble_rows(situation: Situation, name: str) -> list[dict[str, Any]]:
+    table = situation.week.track_record.get(name)
     return [] if table is None or table.is_empty() else table.filter(model=ENSEMBLE).to_dicts()
 
 
-def _forecasts(now: Situation, row: dict[str, Any], sizable: bool, t: Translator) -> list[str]:
-    since = now.calendar.last_day(row["first_origin"])
+def _forecasts(
+    situation: Situation, row: dict[str, Any], sizable: bool, t: Translator
+) -> list[str]:
+    since = situation.calendar.last_day(row["first_origin"])
     sentences = [
         t(
             "Forecasts of 5 cases or more checked since {day}: {count}. The true count lay inside "
@@ -92,7 +96,7 @@ def _forecasts(now: Situation, row: dict[str, Any], sizable: bool, t: Translator
     return sentences
 
 
-def _warnings(now: Situation, row: dict[str, Any], t: Translator) -> list[str]:
+def _warnings(situation: Situation, row: dict[str, Any], t: Translator) -> list[str]:
     sentences = []
     if row["onsets"]:
         sentences.append(
@@ -103,7 +107,7 @@ def _warnings(now: Situation, row: dict[str, Any], t: Translator) -> list[str]:
             )
         )
     if row["hits"] and row["lead_time"] is not None:
-        weeks = row["lead_time"] * 52 / now.calendar.per_year
+        weeks = row["lead_time"] * 52 / situation.calendar.per_year
         sentences.append(t("On average it came {weeks:.1f} weeks ahead.", weeks=weeks))
     if row["warnings"]:
         sentences.append(

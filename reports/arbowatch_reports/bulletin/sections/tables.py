@@ -11,10 +11,10 @@ from arbowatch_reports.common.i18n import Translator
 Row = dict[str, Any]
 
 
-def areas(now: Situation) -> pl.DataFrame:
+def areas(situation: Situation) -> pl.DataFrame:
     """The alerts, highest level first, with `rate`, `forecast` and `short` (not all reported)."""
-    short = pl.Series(now.week.data.area_ids).filter(now.uncorrected[:, -1])
-    table = now.alerts.with_columns(
+    short = pl.Series(situation.week.data.area_ids).filter(situation.uncorrected[:, -1])
+    table = situation.alerts.with_columns(
         short=pl.col("area").is_in(short.implode()) & (pl.col("estimate") <= pl.col("cases")),
         estimate=pl.when(pl.col("rank") >= 0).then(pl.coalesce("estimate", "cases")),
         alphabetical=pl.col("name")
@@ -22,10 +22,10 @@ def areas(now: Situation) -> pl.DataFrame:
         .str.replace_all(r"\p{M}", "")
         .str.to_lowercase(),
     ).with_columns(rate=1e5 * pl.col("estimate") / pl.col("population"))
-    if (forecasts := ensemble(now)) is None:
+    if (forecasts := ensemble(situation)) is None:
         table = table.with_columns(forecast=pl.lit(None, pl.Float64))
     else:
-        medians = forecasts.filter(horizon=now.horizon, quantile=0.5)
+        medians = forecasts.filter(horizon=situation.horizon, quantile=0.5)
         table = table.join(medians.select("area", forecast="value"), on="area", how="left")
     return table.sort(
         ["attention", "rank", "population", "estimate", "area"],
@@ -34,30 +34,32 @@ def areas(now: Situation) -> pl.DataFrame:
     )
 
 
-def group_row(now: Situation, name: str) -> Row:
+def group_row(situation: Situation, name: str) -> Row:
     """Some areas summed up in one row."""
-    cases = now.against_last_year(now.as_of, now.year_before(now.as_of))
-    counted = now.having(pl.col("cases").is_not_null())["population"]
+    cases = situation.against_last_year(situation.as_of, situation.year_before(situation.as_of))
+    counted = situation.having(pl.col("cases").is_not_null())["population"]
     people = None if counted.has_nulls() else counted.sum()
-    levels = dict(now.alerts["level"].value_counts().rows())
+    levels = dict(situation.alerts["level"].value_counts().rows())
     return {
         "name": name,
-        "areas": now.alerts.height,
+        "areas": situation.alerts.height,
         "levels": {level: levels.get(level, 0) for level in RANKS},
-        "warned": now.alerts["warned"].sum(),
+        "warned": situation.alerts["warned"].sum(),
         "cases": cases,
         "rate": 1e5 * cases.now / float(people) if people and cases.now is not None else None,
-        "trend": now.trend.direction if now.trend.until == now.as_of else "unknown",
+        "trend": situation.trend.direction
+        if situation.trend.until == situation.as_of
+        else "unknown",
     }
 
 
-def regions(now: Situation, t: Translator) -> list[Row]:
+def regions(situation: Situation, t: Translator) -> list[Row]:
     """One row a region, worst first; none if the areas are not grouped."""
-    if not 1 < now.alerts["region"].drop_nulls().n_unique() < now.alerts.height:
+    if not 1 < situation.alerts["region"].drop_nulls().n_unique() < situation.alerts.height:
         return []
-    groups = now.alerts.group_by("region").agg("area").rows()
+    groups = situation.alerts.group_by("region").agg("area").rows()
     return worst_first(
-        [group_row(now.within(ids), name or t("No region given")) for name, ids in groups]
+        [group_row(situation.within(ids), name or t("No region given")) for name, ids in groups]
     )
 
 
@@ -71,17 +73,17 @@ def worst_first(rows: list[Row]) -> list[Row]:
     return sorted(rows, key=key)
 
 
-def epidemics(now: Situation) -> pl.DataFrame | None:
+def epidemics(situation: Situation) -> pl.DataFrame | None:
     """The scanner's epidemics of this season, those that go on first; None if it did not run."""
-    if (found := now.week.table("epidemics")) is None:
+    if (found := situation.week.table("epidemics")) is None:
         return None
     optional: dict[str, type[pl.DataType]] = {"peak_low": pl.Date, "peak_high": pl.Date}
     optional |= dict.fromkeys(("total_cases_low", "total_cases_high", "observed_cases"), pl.Float64)
     return (
-        found.filter(season=now.calendar.season_of(now.as_of))
+        found.filter(season=situation.calendar.season_of(situation.as_of))
         .with_columns(pl.lit(None, kind).alias(c) for c, kind in optional.items() if c not in found)
-        .with_columns(over=pl.col("complete") | (pl.col("end") <= now.as_of).fill_null(False))
-        .join(now.alerts.select("area", "name"), on="area")
+        .with_columns(over=pl.col("complete") | (pl.col("end") <= situation.as_of).fill_null(False))
+        .join(situation.alerts.select("area", "name"), on="area")
         .sort(
             "over",
             pl.coalesce("observed_cases", "total_cases"),
