@@ -43,7 +43,7 @@ def counts_of(state: str, with_estimate: bool) -> pl.DataFrame:
 
 
 def short_term_models() -> list[str]:
-    """The default models that bear on the next four weeks. The seasonal ones would only add time."""
+    """The default models that bear on the next four weeks. The others would only add time."""
     return [
         name
         for name, model in installed().models.items()

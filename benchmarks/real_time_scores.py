@@ -189,7 +189,7 @@ def onset_line(population: pl.Expr) -> pl.Expr:
 
 
 def score_alarms(state: str, issued: pl.DataFrame, alarm: pl.Expr) -> Alarms:
-    """`issued` has a row for each area and download; a missed download keeps the alarm before it."""
+    """`issued` has a row for each area and download. A missed one keeps the alarm before it."""
     weeks = truth(state).filter(pl.col("period_start") > WEEKS.shift(FIRST, -26))
     period = pl.col("period_start")
     weeks = (
@@ -245,7 +245,7 @@ def report(folder: Path, states: list[str]) -> None:
     groups = {"Pooled": POOLED} if set(POOLED) <= set(states) else {}
     groups |= {state: (state,) for state in states}
     print(
-        "| | Nowcast error: ours, Infodengue, as reported | 95% coverage | Overshoot | Relative WIS "
+        "| | Nowcast error: ours, Infodengue, raw | 95% coverage | Overshoot | Relative WIS "
         "| 90% coverage: all, sizable | Onsets | Warned early | Infodengue | Share rule |"
     )
     for name, group in groups.items():

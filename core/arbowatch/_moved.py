@@ -77,6 +77,7 @@ NAMES: dict[str, dict[str, str]] = {
     "arbowatch_glm": {"Season": "arbowatch_season.Season"},
     "arbowatch.model": {"Rhythm": "arbowatch.model.RefitFrequency"},
     "arbowatch.evaluation.track_record": {"digest": "arbowatch.scoring.track_record.issued"},
+    "arbowatch.pipeline.worker": {"Worker": "arbowatch.pipeline.model_process.ModelProcess"},
     "arbowatch.store": {"Shelf": "arbowatch.storage.store.BundleDir"},
     "arbowatch.fits": {"Fits": "arbowatch.storage.fit_cache.FitCache"},
     "arbowatch.pipeline.records": {"Record": "arbowatch.storage.week_store.WeekStore"},

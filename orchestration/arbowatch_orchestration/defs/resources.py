@@ -11,8 +11,8 @@ from pydantic import PrivateAttr
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import ArbowatchError
-from arbowatch.forecasting.isolation import Worker
 from arbowatch.pipeline.inputs import Counts
+from arbowatch.pipeline.model_process import ModelProcess
 from arbowatch.pipeline.steps import Steps
 from arbowatch.settings import Settings
 from arbowatch.sources import Progress, no_progress
@@ -51,7 +51,7 @@ class WeekRun:
         self.setup = setup
         self.week_store = WeekStore(Store(setup.settings.data_dir), setup.watch.id, label)
         self.steps = Steps(setup, self.week_store)
-        self.worker = Worker(self.steps)
+        self.worker = ModelProcess(self.steps)
 
     @cached_property
     def edition(self) -> editions.Edition:
