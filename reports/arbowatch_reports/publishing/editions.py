@@ -1,10 +1,8 @@
 """Numbers the revisions of a week, and keeps each one's bulletins in the store for good."""
 
-import hashlib
 import logging
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-
-import polars as pl
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import InputError, StoreError
@@ -15,8 +13,12 @@ from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.store import BundleDir
 from arbowatch.storage.week_store import WeekStore
 from arbowatch_reports.bulletin import Bulletin, pdf_problem, render
+from arbowatch_reports.publishing import digests
 
 log = logging.getLogger(__name__)
+
+_LATEST = "latest_edition"
+_NOT_RESULTS = (_LATEST, "approval", "mailed", "weather")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +46,12 @@ class Edition:
 
 def edition(setup: Setup, week_store: WeekStore) -> Edition:
     """The week's latest revision, or a new one if its results have changed."""
+    results = _stored_results(week_store.bundle_dir)
     week, look, problems = week_store.week(), setup.settings.bulletin, []
-    digest = _digest(week)
     wanted = [setup.language, *(r.language for r in setup.watch.recipients if r.language)]
     editions = week_store.bundle_dir.sub("editions")
     with locked(editions.folder / ".lock"):
-        made = [name for name in editions.subs() if editions.sub(name).names()]
-        number, _, last = made[-1].partition("-") if made else ("0", "", "")
-        revision = int(number) + (last != digest)
+        revision, digest = _revision(week_store, week, editions, results)
         bundle_dir = editions.sub(f"{revision:04}-{digest}")
         try:
             bulletins = {code: _bulletin(bundle_dir, week, code, look, revision) for code in wanted}
@@ -59,6 +59,7 @@ def edition(setup: Setup, week_store: WeekStore) -> Edition:
             problems.append(f"{error} This bulletin has the built-in look instead.")
             look = look.model_copy(update={"logo": None, "templates": None})
             bulletins = {code: _bulletin(bundle_dir, week, code, look, revision) for code in wanted}
+        week_store.bundle_dir.write(_LATEST, {"results": results, "name": bundle_dir.folder.name})
     problems += {bulletin.pdf_problem for bulletin in bulletins.values() if bulletin.pdf_problem}
     return Edition(
         week=week,
@@ -70,10 +71,44 @@ def edition(setup: Setup, week_store: WeekStore) -> Edition:
     )
 
 
+def _revision(
+    week_store: WeekStore, week: Week, editions: BundleDir, results: str
+) -> tuple[int, str]:
+    """The number and the digest of the revision that the stored results make."""
+    made = [name for name in editions.subs() if editions.sub(name).names()]
+    if not made:
+        return 1, digests.week_digest(week)
+    number, _, last = made[-1].partition("-")
+    # While no step has run again the edition stands, whatever an upgrade adds to a `Week`.
+    if week_store.bundle_dir.has(_LATEST):
+        with suppress(StoreError):
+            if week_store.bundle_dir.read(_LATEST) == {"results": results, "name": made[-1]}:
+                return int(number), last
+    elif _is_from_release(week_store.bundle_dir) and digests.release_digest(week_store) == last:
+        return int(number), last
+    digest = digests.week_digest(week)
+    return int(number) + (digest != last), digest
+
+
+def _steps(bundles: BundleDir) -> list[str]:
+    return [name for name in bundles.names() if name not in _NOT_RESULTS]
+
+
+def _is_from_release(bundles: BundleDir) -> bool:
+    """Release 0.1.0 recorded no settings with a step."""
+    return not any("settings" in bundles.read(name, only=()) for name in _steps(bundles))
+
+
+def _stored_results(bundles: BundleDir) -> str:
+    """A checksum of the manifests of the week's steps."""
+    paths = {name: bundles.folder / name / "manifest.json" for name in _steps(bundles)}
+    return fingerprint({name: path.read_bytes() for name, path in paths.items()})
+
+
 def _bulletin(
     bundle_dir: BundleDir, week: Week, language: str, look: BulletinSettings, revision: int
 ) -> Bulletin:
-    name = fingerprint({"language": language, "look": _look_digest(look)})[:12]
+    name = fingerprint({"language": language, "look": digests.look_digest(look)})[:12]
     if bundle_dir.has(name):
         try:
             kept = bundle_dir.read(name)
@@ -85,34 +120,3 @@ def _bulletin(
     made = render(week, language, look, revision=revision, archive="../index.html")
     bundle_dir.write(name, asdict(made) | {"html": made.html.encode(), "language": language})
     return made
-
-
-def _look_digest(look: BulletinSettings) -> str:
-    digest = hashlib.sha256(look.model_dump_json().encode())
-    overrides = sorted(look.templates.rglob("*")) if look.templates else []
-    for path in filter(None, (look.logo, *overrides)):
-        digest.update(path.read_bytes() if path.is_file() else b"")
-    return digest.hexdigest()
-
-
-def _digest(week: Week) -> str:
-    tables = {
-        "cases": week.data.cases.select("area", "period_start", "cases"),
-        "areas": week.data.areas,
-        "alerts": week.alerts,
-        "total": week.total,
-        "record": week.track_record.get("summary"),
-        **{name: week.table(name) for name in ("forecasts", "outlooks", "epidemics")},
-    }
-    # The last digits of a parallel sum may differ between two runs on the same data.
-    rounded = {
-        name: table.with_columns(pl.selectors.float().round_sig_figs(5))
-        for name, table in tables.items()
-        if table is not None
-    }
-    words = {
-        "title": week.title,
-        "notes": [str(note) for note in (*week.notes, *week.data.notes)],
-        "runs": {name: run.status for name, run in week.runs.items()},
-    }
-    return fingerprint(rounded | words)[:16]
