@@ -7,6 +7,7 @@ from arbowatch.settings.mail import MailSettings, Recipient
 from arbowatch.settings.nowcast import NowcastSettings
 from arbowatch.settings.operations import Operations
 from arbowatch.settings.reading import ReadOptions
+from arbowatch.settings.retention import RetentionSettings
 from arbowatch.settings.root import Settings
 from arbowatch.settings.watch import NATIONAL, Watch
 
@@ -20,6 +21,7 @@ __all__ = [
     "Operations",
     "ReadOptions",
     "Recipient",
+    "RetentionSettings",
     "Settings",
     "Watch",
 ]

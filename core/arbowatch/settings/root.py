@@ -15,6 +15,7 @@ from arbowatch.settings.exports import ExportSettings
 from arbowatch.settings.mail import MailSettings
 from arbowatch.settings.nowcast import NowcastSettings
 from arbowatch.settings.operations import Operations
+from arbowatch.settings.retention import RetentionSettings
 from arbowatch.settings.watch import Watch
 
 PluginOptions = dict[str, object]
@@ -35,6 +36,7 @@ class Settings(StrictModel):
     mail: MailSettings = MailSettings()
     exports: ExportSettings = ExportSettings()
     operations: Operations = Operations()
+    retention: RetentionSettings = RetentionSettings()
 
     @field_validator("watches")
     @classmethod

@@ -14,6 +14,7 @@ from arbowatch_orchestration.cli import (
     doctor,
     new_country,
     project,
+    prune,
     read,
     services,
     single,
@@ -40,7 +41,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         backtest.backtest,
         atlas.atlas,
     ],
-    "Set-up": [project.plugins, new_country.new_country, doctor.doctor],
+    "Set-up": [project.plugins, new_country.new_country, doctor.doctor, prune.prune],
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:

@@ -1,0 +1,60 @@
+import shutil
+
+import pytest
+
+import stored_site
+import tiny
+from arbowatch import Store
+from arbowatch.pipeline import load_week
+from stored_site import EARLIER, MAILED
+
+WATCH = """
+data_dir = "store"
+[[watches]]
+id = "tiny"
+country = "simulated"
+cases = "cases.parquet"
+"""
+RETENTION = "[retention]\nworking_data_weeks = 4\ntables_weeks = 4\n"
+WRITTEN = ("bulletin.html", "alerts.csv", "forecasts.csv", "exports/week.xlsx", "exports/cap/a.xml")
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A store with two weeks that lie eight apart, and one more fit before them."""
+    shutil.copytree(stored_site.FIXTURES / "simulated-store-1", tmp_path, dirs_exist_ok=True)
+    for path in (tmp_path / "out/tiny" / w / name for w in (EARLIER, MAILED) for name in WRITTEN):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("written")
+    Store(tmp_path / "store").fits("tiny").sub("glm").write("2023-01-01", {})
+    (tmp_path / "arbowatch.toml").write_text(WATCH + RETENTION)
+    return tmp_path
+
+
+def test_nothing_is_deleted_unasked_or_in_a_dry_run(site, cli):
+    before = tiny.contents(site)
+    code, listed, said = cli("prune", "--dry-run")
+    assert (code, listed.count("\n"), "Would free" in said) == (0, 4, True)
+    assert tiny.contents(site) == before
+    (site / "arbowatch.toml").write_text(WATCH)
+    code, _, said = cli("prune")
+    assert (code, "[retention]" in said, tiny.contents(site).keys()) == (2, True, before.keys())
+
+
+def test_prune_deletes_only_old_working_data_and_tables(site, cli):
+    before = tiny.contents(site)
+    assert cli("prune")[0] == 0
+    after = tiny.contents(site)
+    assert after.items() <= before.items()
+    gone = {
+        name if name.startswith("out/") else name.rpartition("/")[0]
+        for name in before.keys() - after.keys()
+    }
+    assert gone == {
+        f"store/watches/tiny/weeks/{EARLIER}/weather",
+        "store/watches/tiny/fits/glm/2023-01-01",
+        f"out/tiny/{EARLIER}/forecasts.csv",
+        f"out/tiny/{EARLIER}/exports/week.xlsx",
+    }
+    assert load_week(Store(site / "store"), "tiny", EARLIER).table("forecasts").height > 0
+    assert cli("prune")[1] == ""
