@@ -12,12 +12,21 @@ x-arbowatch: &arbowatch
     ARBOWATCH_OUT: /data/out
     ARBOWATCH_DAGSTER_FILES: /data/dagster
     # dagster-postgres brings psycopg2, which is not SQLAlchemy's default driver.
-    ARBOWATCH_POSTGRES_URL: postgresql+psycopg2://dagster:${POSTGRES_PASSWORD:-dagster}@postgres:5432/dagster
+    ARBOWATCH_POSTGRES_URL: postgresql+psycopg2://dagster@postgres:5432/dagster
+    # Outside the URL, the password may hold any character.
+    PGPASSWORD: ${POSTGRES_PASSWORD:-dagster}
     ARBOWATCH_SMTP_URL: ${ARBOWATCH_SMTP_URL:-smtp://mail:1025?tls=off}
     ARBOWATCH_BROKER_URL: redis://redis:6379/0
     ARBOWATCH_EXECUTOR: ${ARBOWATCH_EXECUTOR:-}
     ARBOWATCH_BULLETIN_URL: ${ARBOWATCH_BULLETIN_URL:-}
     ARBOWATCH_MOSQLIMATE_KEY: ${ARBOWATCH_MOSQLIMATE_KEY:-}
+    ARBOWATCH_WEBHOOK_URL: ${ARBOWATCH_WEBHOOK_URL:-}
+    ARBOWATCH_HEARTBEAT_URL: ${ARBOWATCH_HEARTBEAT_URL:-}
+    ARBOWATCH_OAUTH_TOKEN_URL: ${ARBOWATCH_OAUTH_TOKEN_URL:-}
+    ARBOWATCH_OAUTH_CLIENT_ID: ${ARBOWATCH_OAUTH_CLIENT_ID:-}
+    ARBOWATCH_OAUTH_CLIENT_SECRET: ${ARBOWATCH_OAUTH_CLIENT_SECRET:-}
+    ARBOWATCH_OAUTH_REFRESH_TOKEN: ${ARBOWATCH_OAUTH_REFRESH_TOKEN:-}
+    ARBOWATCH_OAUTH_SCOPE: ${ARBOWATCH_OAUTH_SCOPE:-}
     DAGSTER_HOME: /opt/dagster
   volumes:
     - data:/data
@@ -38,9 +47,12 @@ services:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-dagster}
     volumes:
       - postgres:/var/lib/postgresql/data
+      - ./set-password.sql:/set-password.sql:ro
     healthcheck:
       <<: *patience
-      test: [CMD, pg_isready, --host, localhost, --username, dagster]
+      test: >-
+        pg_isready --host localhost --username dagster
+        && psql --username dagster --quiet --set ON_ERROR_STOP=1 --file /set-password.sql
 
   mail:
     image: axllent/mailpit:v1.20.4
@@ -128,6 +140,7 @@ services:
       <<: *patience
       test: celery --app arbowatch_orchestration.workers:worker inspect ping --timeout 10 --destination celery@$$(hostname)
 
+# Compose names the project after this folder, so these are docker_data and docker_postgres.
 volumes:
   data:
   postgres:

@@ -1,4 +1,4 @@
-"""The checks of ``arbowatch doctor``. None of them changes the store or sends a message."""
+"""The checks of ``arbowatch doctor``. None changes the store, or sends a message unasked."""
 
 import os
 import shutil
@@ -9,17 +9,20 @@ from pathlib import Path
 
 from arbowatch import configuration
 from arbowatch.configuration import Setup
-from arbowatch.errors import ArbowatchError, StoreError
+from arbowatch.errors import ArbowatchError, InputError, StoreError
 from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.registry import installed
 from arbowatch.settings import Settings
+from arbowatch.settings.mail import address
 from arbowatch.sources import Source
 from arbowatch.storage.store import FORMAT, Store
 from arbowatch_orchestration import loading
 from arbowatch_reports import mail
 from arbowatch_reports.bulletin import pdf_problem, render_archive
+from arbowatch_reports.publishing import notices
 
 _LOW_SPACE = 1e9
+_TEST_TEXT = "This is a test message from `arbowatch doctor`.\n"
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class _Note(Exception):
     """Worth knowing, and no fault."""
 
 
-def examine(config: Path | None, *, offline: bool = False) -> Iterator[Finding]:
+def examine(
+    config: Path | None, *, offline: bool = False, send_to: str | None = None
+) -> Iterator[Finding]:
     """Run each check in turn; one that fails stops no other."""
     settings = Settings()
 
@@ -47,28 +52,35 @@ def examine(config: Path | None, *, offline: bool = False) -> Iterator[Finding]:
             raise _Note("no watch is configured; `arbowatch init` writes one")
         return f"{configuration.locate(config)}, watches: {len(settings.watches)}"
 
-    first = _found("settings", read_settings)
+    first = _run_check("settings", read_settings)
     yield first
-    yield _found("plugins", _plugins)
-    yield _found("PDF", _pdf)
+    yield _run_check("plugins", _plugins)
+    yield _run_check("PDF", _pdf)
     if first.exit_code:
         return
-    yield _found("bulletin", partial(_look, settings))
+    yield _run_check("bulletin", partial(_bulletin_settings, settings))
     for watch in settings.watches:
         setup = Setup(settings, watch)
         if watch.cases is not None:
-            yield _found(f"files of {watch.id}", partial(_files, setup))
+            yield _run_check(f"files of {watch.id}", partial(_files, setup))
         sources = [*([] if watch.cases else [setup.source]), *setup.covariate_sources]
         for source in sources:
-            yield _found(f"{source.name} for {watch.id}", partial(_source, setup, source, offline))
-    yield _found("mail", partial(_mail, settings, offline))
-    yield _found("outbox", partial(_outbox, settings))
-    yield _found("store", partial(_store, settings))
+            yield _run_check(
+                f"{source.name} for {watch.id}", partial(_source, setup, source, offline)
+            )
+    yield _run_check("mail", partial(_mail, settings, offline))
+    if send_to is not None:
+        yield _run_check("test message", partial(_test_message, settings, send_to))
+        if notices.is_set(notices.WEBHOOK):
+            yield _run_check("webhook", _test_webhook)
+    yield _run_check("notices", partial(_notice_channels, settings))
+    yield _run_check("outbox", partial(_outbox, settings))
+    yield _run_check("store", partial(_store, settings))
     for name, folder in {"data_dir": settings.data_dir, "out": settings.out}.items():
-        yield _found(name, partial(_room, folder))
+        yield _run_check(name, partial(_disk_space, folder))
 
 
-def _found(subject: str, check: Callable[[], str]) -> Finding:
+def _run_check(subject: str, check: Callable[[], str]) -> Finding:
     try:
         return Finding("ok", subject, check())
     except _Note as note:
@@ -94,7 +106,7 @@ def _pdf() -> str:
     return "WeasyPrint loads"
 
 
-def _look(settings: Settings) -> str:
+def _bulletin_settings(settings: Settings) -> str:
     render_archive([], "en", settings.bulletin)
     return "the logo and the folder of templates, if any, can be read"
 
@@ -129,6 +141,33 @@ def _mail(settings: Settings, offline: bool) -> str:
     return server
 
 
+def _test_message(settings: Settings, to: str) -> str:
+    """A server may refuse the sender, or its EHLO name, only once it is given a message."""
+    try:
+        address(to)
+    except ValueError as error:
+        raise InputError(str(error), place="--send-to") from None
+    subject = f"[{settings.bulletin.name}] Test message"
+    if problems := mail.send_notice([to], subject, _TEST_TEXT, settings.mail).problems:
+        raise ArbowatchError(f"it was not sent: {problems[0].detail}")
+    return f"the server took it for {to}; see that it arrives, and not as spam"
+
+
+def _test_webhook() -> str:
+    notices.post_to_webhook(_TEST_TEXT)
+    return "it took a test message"
+
+
+def _notice_channels(settings: Settings) -> str:
+    channels = [*settings.operations.operators]
+    channels += ["the webhook"] if notices.is_set(notices.WEBHOOK) else []
+    if not channels:
+        raise _Note(f"nobody hears of a fault; set operations.operators or {notices.WEBHOOK}")
+    if waiting := list(notices.waiting(settings).values()):
+        raise _Note(f"{len(waiting)} wait to be delivered, the first: {waiting[0].subject}")
+    return f"go to {', '.join(channels)}"
+
+
 def _outbox(settings: Settings) -> str:
     if waiting := mail.Outbox(Store(settings.data_dir).outbox).waiting():
         raise _Note(f"messages that wait to be sent: {len(waiting)}")
@@ -149,7 +188,7 @@ def _store(settings: Settings) -> str:
     return f"format {FORMAT}; every checksum of {len(bundles)} bundles holds"
 
 
-def _room(folder: Path) -> str:
+def _disk_space(folder: Path) -> str:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise StoreError("cannot be written", file=existing, remedy="Mend its permissions.")

@@ -1,5 +1,6 @@
 """Serves the output folder, because a browser follows no link from Dagster's UI to a file."""
 
+import re
 from functools import partial
 from http import HTTPStatus
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -12,8 +13,11 @@ from arbowatch.errors import InputError
 class _Handler(SimpleHTTPRequestHandler):
     def send_head(self) -> Any:
         parts = Path(self.translate_path(self.path)).relative_to(self.directory).parts
-        # Written messages hold readers' addresses.
-        if "mail" in parts[2:] or any(part.startswith(".") for part in parts):
+        # macOS and Windows ignore case, and Windows also trailing dots and what follows a colon.
+        names = [part.casefold().partition(":")[0].rstrip(". ") for part in parts]
+        # Written messages hold readers' addresses. STORE~1 is Windows' short name for .store.
+        is_hidden = any(part.startswith(".") or re.search(r"~\d", part) for part in parts)
+        if "mail" in names[2:] or is_hidden:
             self.send_error(HTTPStatus.NOT_FOUND)
             return None
         return super().send_head()

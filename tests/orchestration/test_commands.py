@@ -175,3 +175,11 @@ def test_doctor_names_a_mail_server_that_is_down(cli, tmp_path, monkeypatch):
         assert cli("doctor")[0] == 0
     code, out, _ = cli("doctor")
     assert (code, "FAIL  mail" in out, server.received) == (1, True, [])
+
+
+def test_doctor_sends_a_test_message_and_shows_a_refusal_of_the_sender(cli, server):
+    assert cli("doctor", "--send-to", "me@example.org")[0] == 0
+    assert server.addresses == ["me@example.org"]
+    server.rcpt_faults["me@example.org"] = "554 5.7.1 Relay access denied"
+    code, report, _ = cli("doctor", "--send-to", "me@example.org")
+    assert (code, "FAIL  test message: it was not sent: 554 5.7.1" in report) == (1, True)

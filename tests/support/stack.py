@@ -21,6 +21,7 @@ from arbowatch_orchestration.home import template
 DOCKER = Path(__file__).parents[2] / "docker"
 SERVICES = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"]
 HOST = "127.0.0.1"
+PASSWORD = "p@ss:/?#%'$word"
 
 
 def free_ports(count=1):
@@ -72,6 +73,7 @@ class Stack:
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
             "DAGSTER_HOME": str(folder / "home"),
             "ARBOWATCH_SMTP_URL": smtp_url,
+            "PGPASSWORD": PASSWORD,
         }
 
     def __enter__(self):
@@ -107,20 +109,35 @@ class Stack:
             )
 
     def postgres(self):
+        """As the official image: a password for TCP, here one older than the stack's own."""
         programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
         # PostgreSQL refuses to run as root.
         owner = {"cwd": self.database, "user": "postgres" if os.geteuid() == 0 else None}
         if owner["user"]:
             shutil.chown(self.database, "postgres")
         data, port = ["--pgdata", self.database / "data"], str(self.ports[5432])
-        initdb = [programs / "initdb", *data, "--username", "dagster", "--auth", "trust"]
+        initdb = [programs / "initdb", *data, "--username", "dagster", "--auth-local", "trust"]
+        (self.database / "password").write_text("of the first start")
+        initdb += ["--auth-host", "scram-sha-256", "--pwfile", self.database / "password"]
         subprocess.run(
             [*initdb, "--no-sync", "-E", "UTF8"], check=True, capture_output=True, **owner
         )
         listen = ["-h", HOST, "-p", port, "-k", self.database, "-F"]
         self.spawn("postgres", [programs / "postgres", "-D", data[1], *listen], **owner)
-        create = [programs / "createdb", "-h", HOST, "-p", port, "-U", "dagster", "dagster"]
+        create = [
+            programs / "createdb",
+            "-h",
+            self.database,
+            "-p",
+            port,
+            "-U",
+            "dagster",
+            "dagster",
+        ]
         wait_for("PostgreSQL", lambda: not subprocess.run(create, capture_output=True).returncode)
+        check = SERVICES["postgres"]["healthcheck"]["test"].replace("--file /", f"--file {DOCKER}/")
+        local = {"PGHOST": str(self.database), "PGPORT": port, "POSTGRES_PASSWORD": PASSWORD}
+        subprocess.run(check, shell=True, check=True, env=os.environ | local)
 
     def redis(self):
         port = str(self.ports[6379])

@@ -1,9 +1,6 @@
 """The commands that keep running: Dagster's UI with its daemon, and the bulletins' server."""
 
-import os
 import signal
-import subprocess
-import sys
 import threading
 from typing import Annotated
 
@@ -21,11 +18,12 @@ def ui(config: Config = None, host: Host = "127.0.0.1", port: int = 3000) -> Non
     """Start Dagster's UI and daemon, and serve the bulletins on the next port."""
     from arbowatch import configuration
     from arbowatch_orchestration import loading
+    from arbowatch_orchestration.deployment import run_services
     from arbowatch_orchestration.home import prepared_home
     from arbowatch_orchestration.server import bulletin_server
 
     settings, file = loading.load(config), configuration.locate(config)
-    environment = {"DAGSTER_HOME": str(prepared_home(settings).absolute())}
+    environment = {}
     if file is None:
         terminal.say("There is no arbowatch.toml here, so the UI shows the simulated country.")
     else:
@@ -35,12 +33,10 @@ def ui(config: Config = None, host: Host = "127.0.0.1", port: int = 3000) -> Non
     server = bulletin_server(settings.out, host, port + 1)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     terminal.say(f"Dagster: http://{host}:{port}   Bulletins: http://{host}:{port + 1}")
-    command = [sys.executable, "-m", "dagster", "dev", "--host", host, "--port", str(port)]
-    command += ["--module-name", "arbowatch_orchestration.definitions", "--log-level", "warning"]
-    with subprocess.Popen(command, env=os.environ | environment, start_new_session=True) as dagster:
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: dagster.terminate())
-    raise typer.Exit(max(dagster.returncode, 0))
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    run_services(prepared_home(settings).absolute(), host, port, environment, stop)
 
 
 def serve(config: Config = None, host: Host = "127.0.0.1", port: int = 3001) -> None:

@@ -1,0 +1,1 @@
+from quick_runs import quick, server  # noqa: F401
