@@ -20,8 +20,9 @@ def load(path: Path | None = None) -> Settings:
         for key, language in keys.items():
             with configuration.blamed(configuration.locate(path), f"watches[{number}].{key}"):
                 check_language(language)
-        with configuration.blamed(configuration.locate(path), f"watches[{number}].schedule"):
-            _check_schedule(watch.schedule)
+        for key, cron in {"schedule": watch.schedule, "deadline": watch.deadline}.items():
+            with configuration.blamed(configuration.locate(path), f"watches[{number}].{key}"):
+                _check_cron(cron)
     return settings
 
 
@@ -40,8 +41,8 @@ def demo_watch(size: int = DEMO_SIZE) -> Watch:
     return Watch(id=f"simulated-dengue{suffix}", country="simulated")
 
 
-def _check_schedule(cron: str) -> None:
-    if cron == Watch.model_fields["schedule"].default:
+def _check_cron(cron: str | None) -> None:
+    if cron in (None, Watch.model_fields["schedule"].default):
         return
     import dagster as dg
 

@@ -9,17 +9,43 @@ from datetime import date
 import dagster as dg
 
 from arbowatch.configuration import Setup
+from arbowatch.pipeline.week_choice import ChosenWeek
+from arbowatch.registry import installed
 from arbowatch.settings import Settings
 from arbowatch_orchestration.defs import build_definitions, jobs, partitions
 from arbowatch_orchestration.defs.resources import CliContext
 from arbowatch_orchestration.home import dagster_home
+from arbowatch_reports.publishing import approval, folders
 from arbowatch_reports.publishing.sending import SendOptions
 
 
-def materialise(
-    setup: Setup, week: date, cli: CliContext, options: SendOptions, *, recorded: bool = False
+def run_week(
+    chosen: ChosenWeek, cli: CliContext, options: SendOptions, *, recorded: bool = False
 ) -> None:
-    """Run one watch's week, and raise the first error of any step.
+    """Run a week. An approval mails the stored edition, unless its counts have changed."""
+    setup, week = chosen.setup, chosen.week
+    cli.counts, cli.strict = chosen.counts, chosen.strict
+    is_approval = options.approve and setup.watch.hold_for_approval and options.send != "never"
+    if is_approval and folders.is_published(setup, chosen.label):
+        try:
+            job = jobs.approve_and_send.name
+            return materialise(setup, week, cli, options, recorded=recorded, job_name=job)
+        except approval.CountsChanged:
+            cli.errors.clear()
+            cli.say("The counts have changed since the bulletin was made; running the week again.")
+    return materialise(setup, week, cli, options, recorded=recorded)
+
+
+def materialise(
+    setup: Setup,
+    week: date,
+    cli: CliContext,
+    options: SendOptions,
+    *,
+    recorded: bool = False,
+    job_name: str = jobs.week.name,
+) -> None:
+    """Run a job for one watch's week, and raise the first error of any step.
 
     A run that is `recorded` shows in the UI's history, if the UI has been used.
     """
@@ -34,7 +60,9 @@ def materialise(
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     with warnings.catch_warnings(), _instance(settings, recorded) as instance:
         warnings.simplefilter("ignore", dg.BetaWarning)
-        job = build_definitions(settings, cli, week).resolve_job_def(jobs.week.name)
+        job = build_definitions(settings, cli, week).resolve_job_def(job_name)
+        idle = len(installed().models) - len(setup.models) if job_name == jobs.week.name else 0
+        cli.steps_done, cli.steps = 0, len(job.nodes) - idle
         result = job.execute_in_process(
             partition_key=partitions.key_of(setup, week),
             run_config=quiet | jobs.mail_config(**asdict(options)),

@@ -4,6 +4,7 @@ Start one with ``celery --app arbowatch_orchestration.workers:worker worker``.
 """
 
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
@@ -11,6 +12,7 @@ import dagster as dg
 from arbowatch import configuration
 from arbowatch.errors import InputError
 from arbowatch.settings import Settings
+from arbowatch_orchestration import run_locks
 
 BROKER = "ARBOWATCH_BROKER_URL"
 # A step that is still unfinished this long after a model's time limit is given to another worker.
@@ -21,7 +23,29 @@ def celery_executor(settings: Settings) -> dg.ExecutorDefinition:
     """dagster-celery's executor. The broker's URL may hold a password, so it stays a variable."""
     url = {"env": BROKER}
     config = {"broker": url, "backend": url, "config_source": _options(settings)}
-    return _library().celery_executor.configured(config, name="celery")
+    library = _library().celery_executor
+    locking = dg.ExecutorDefinition(
+        name="celery",
+        config_schema=library.config_schema,
+        requirements=dg.multiple_process_executor_requirements(),
+        executor_creation_fn=lambda context: _Locking(library.executor_creation_fn(context)),
+    )
+    return locking.configured(config, name="celery")
+
+
+class _Locking(dg.Executor):
+    """Holds the run's lock in the process that hands out its steps."""
+
+    def __init__(self, executor: dg.Executor) -> None:
+        self._executor = executor
+
+    @property
+    def retries(self) -> Any:
+        return self._executor.retries
+
+    def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+        with run_locks.held(plan_context.instance, plan_context.run_id):
+            yield from self._executor.execute(plan_context, execution_plan)
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -32,6 +56,8 @@ def _options(settings: Settings) -> dict[str, Any]:
         "task_acks_late": True,
         "task_reject_on_worker_lost": True,
         "worker_prefetch_multiplier": 1,
+        # A new process for each step loads the definitions, and so the watches, of the moment.
+        "worker_max_tasks_per_child": 1,
         "broker_transport_options": {"visibility_timeout": lost},
     }
 

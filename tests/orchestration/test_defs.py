@@ -3,7 +3,7 @@ import threading
 import urllib.error
 import urllib.request
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
 
@@ -14,29 +14,17 @@ import yaml
 
 import tiny
 from arbowatch import Country
-from arbowatch.configuration import Setup
 from arbowatch.registry import installed
 from arbowatch_orchestration.defs import build_definitions, partitions, sensors
 from arbowatch_orchestration.home import prepared_home
 from arbowatch_orchestration.server import bulletin_server
-from smtp_server import MailServer
+from tiny import launch
 
 READER = "reader@example.org"
 OPERATORS = {"operations": {"operators": ["ops@example.org"], "source_retry_seconds": 0}}
 
 
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    with MailServer(tmp_path) as running:
-        monkeypatch.setenv("ARBOWATCH_SMTP_URL", running.url)
-        yield running
-
-
-def launch(setup, label, job="week", **options):
-    """As the UI would: no cli, and the job's own config."""
-    key = partitions.key_of(setup, setup.weeks.parse(label))
-    chosen = build_definitions(setup.settings).resolve_job_def(job)
-    return chosen.execute_in_process(partition_key=key, raise_on_error=False, **options)
+pytestmark = pytest.mark.usefixtures("quick")
 
 
 def checks(result):
@@ -111,10 +99,11 @@ def test_a_held_bulletin_waits_for_approval_and_then_for_the_server(tmp_path, se
 
     server.start()
     sensor = sensors.waiting_mail_sensor(setup.settings)
-    assert isinstance(sensor(dg.build_sensor_context()), dg.RunRequest)
+    context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral())
+    assert isinstance(sensor(context), dg.RunRequest)
     build_definitions(setup.settings).resolve_job_def("retry_mail").execute_in_process()
     assert server.addresses == [READER]
-    assert isinstance(sensor(dg.build_sensor_context()), dg.SkipReason)
+    assert isinstance(sensor(context), dg.SkipReason)
 
 
 def test_a_broken_logo_does_not_hold_back_the_bulletin(tmp_path, server):
@@ -136,7 +125,7 @@ def test_a_negative_count_fails_its_check_and_the_operators_hear_why(tmp_path, s
     (notice,) = server.messages
     assert "tiny" in notice["Subject"]
     assert "negative" in notice.get_content()
-    assert not setup.settings.data_dir.exists()
+    assert not (setup.settings.data_dir / "watches").exists()
 
 
 def test_a_source_is_retried_before_the_run_fails(tmp_path, monkeypatch):
@@ -182,40 +171,17 @@ def test_the_schedule_keeps_the_watchs_time_and_catches_up(tmp_path):
     assert requested() == missed
 
 
-def test_the_inbox_runs_each_settled_file_once(tmp_path, monkeypatch):
-    inbox = tmp_path / "inbox"
-    inbox.mkdir()
-    setup, cursor = tiny.setup(tmp_path, cases=inbox), None
-    sensor = sensors.inbox_sensor([Setup(setup.settings, setup.watch)])
-
-    def tick():
-        nonlocal cursor
-        result = sensor(dg.build_sensor_context(cursor=cursor))
-        cursor = result.cursor
-        return [request.partition_key for request in result.run_requests]
-
-    assert tick() == []
-    tiny.cases(date(2024, 2, 4)).write_csv(inbox / "z.csv")
-    assert tick() == []
-    monkeypatch.setattr(sensors, "SETTLE_SECONDS", 0)
-    assert (tick(), tick()) == (["tiny|2024-02-04"], [])
-    (inbox / "next.csv.part").write_text("area")
-    assert tick() == []
-    tiny.cases().write_csv(inbox / "a.csv")
-    assert tick() == ["tiny|2024-02-11"]
-    (inbox / "letter.txt").write_text("Dear colleagues")
-    assert len(tick()) == 1
-
-
 def test_the_server_shows_bulletins_and_hides_mail_and_the_store(tmp_path):
-    for name in ("w/2024-W07/bulletin.html", "w/2024-W07/mail/a.eml", ".store/format.json"):
+    # The other spellings are the same folder on macOS and Windows.
+    hidden = [".store/format.json", *(f"w/2024-W07/{m}/a.eml" for m in ("mail", "MAIL", "mail."))]
+    for name in ("w/2024-W07/bulletin.html", *hidden):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("here")
     with bulletin_server(tmp_path, "127.0.0.1", 0) as running:
         threading.Thread(target=running.serve_forever, daemon=True).start()
         base = f"http://127.0.0.1:{running.server_port}"
         assert urllib.request.urlopen(f"{base}/w/2024-W07/bulletin.html").read() == b"here"
-        for name in ("w/2024-W07/mail/a.eml", ".store/format.json"):
+        for name in hidden:
             with pytest.raises(urllib.error.HTTPError, match="404"):
                 urllib.request.urlopen(f"{base}/{name}")
         running.shutdown()

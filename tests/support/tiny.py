@@ -67,6 +67,15 @@ def run_steps(setup, label):
     return Steps(setup, record(setup, label)).all()
 
 
+def launch(setup, label, job="week", **options):
+    """A job as the UI would launch it."""
+    from arbowatch_orchestration.defs import build_definitions, partitions
+
+    key = partitions.key_of(setup, setup.weeks.parse(label))
+    chosen = build_definitions(setup.settings).resolve_job_def(job)
+    return chosen.execute_in_process(partition_key=key, raise_on_error=False, **options)
+
+
 def run_graph(setup, label, cli=None, **options):
     """The whole week through Dagster, in this process."""
     from arbowatch_orchestration.defs.resources import CliContext

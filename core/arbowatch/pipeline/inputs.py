@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -14,7 +13,7 @@ from arbowatch.configuration import Setup, validated
 from arbowatch.errors import InputError, NegativeCountError, SourceError
 from arbowatch.messages import Message
 from arbowatch.periods import Calendar, Step
-from arbowatch.pipeline import downloads
+from arbowatch.pipeline import downloads, inbox
 from arbowatch.reading import api
 from arbowatch.settings import Settings, Watch
 from arbowatch.snapshot import Snapshot
@@ -24,7 +23,6 @@ from arbowatch.storage.store import Store
 log = logging.getLogger(__name__)
 
 _COVARIATES = ("climate", "climate_forecast", "enso")
-_UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,17 +92,9 @@ class InputLoader:
 
     def counts(self, until: date | None = None) -> Counts:
         """The cases and areas, from the watch's file or else its source."""
-        watch, country = self.setup.watch, self.setup.country
-        if watch.cases is None:
+        if self.setup.watch.cases is None:
             return self._downloaded(until)
-        file = cases_file(watch.cases)
-        read = api.read_inputs(
-            cases=file,
-            areas=watch.areas,
-            country=country,
-            disease=watch.disease,
-            options=watch.read,
-        )
+        file, read, unused = inbox.read_cases(self.setup, self.store)
         listed = read.areas["area"] if read.areas is not None and read.areas_listed else ()
         return Counts(
             download=Download(
@@ -115,7 +105,7 @@ class InputLoader:
             origin=str(file),
             credit=read.credit,
             extracted=datetime.now(UTC),
-            account=read.account(),
+            account=[*unused, *read.account()],
         )
 
     def snapshot(self, counts: Counts, as_of: date | None) -> Snapshot:
@@ -235,23 +225,6 @@ def read_snapshot(*, as_of: date | None = None, **watch: Any) -> Snapshot:
     """The snapshot for the keys of a watch, such as ``country="peru", cases="cases.csv"``."""
     loader = InputLoader(Setup(Settings(), validated(Watch, {"id": "unnamed", **watch})))
     return loader.snapshot(loader.counts(as_of), as_of)
-
-
-def cases_file(path: Path) -> Path:
-    """`path`, or the file that arrived last if it is an inbox folder."""
-    if not path.is_dir():
-        return path
-    files = [
-        file
-        for file in path.iterdir()
-        if file.is_file()
-        and not file.name.startswith((".", "~"))
-        and file.suffix not in _UNFINISHED
-    ]
-    if not files:
-        raise InputError("the inbox is empty", file=path, remedy="Put a cases file in it.")
-    # A copy may keep an old time of modification, but not of change.
-    return max(files, key=lambda file: (file.stat().st_ctime_ns, file.name))
 
 
 def _refuse_negative(cases: pl.DataFrame, origin: str) -> None:

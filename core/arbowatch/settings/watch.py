@@ -44,6 +44,7 @@ class Watch(StrictModel):
     alerts: AlertOverrides = {}
 
     schedule: str = "0 6 * * 2"
+    deadline: str | None = None
     time_zone: TimeZone | None = None
     recipients: Annotated[tuple[Recipient, ...], BeforeValidator(one_or_many)] = ()
     hold_for_approval: bool = False

@@ -2,11 +2,9 @@
 
 import sys
 import time
-from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,8 +13,8 @@ from arbowatch_orchestration.cli import terminal
 from arbowatch_orchestration.cli.data import UNNAMED, Data, Language, with_data
 
 if TYPE_CHECKING:
-    from arbowatch.configuration import Setup
-    from arbowatch.pipeline.inputs import Counts
+    from arbowatch.pipeline.week_choice import ChosenWeek
+    from arbowatch_reports.publishing.sending import SendOptions
 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where bulletins go; by default out.")
@@ -32,8 +30,6 @@ Models = Annotated[
     list[str] | None, typer.Option("--model", "-m", help="Run these models alone; repeatable.")
 ]
 _DEMO_WEEK = "2024-W07"
-_QUICK_MODELS, _HISTORY_WEEKS, _MOST_AREAS_WITH_HISTORY = ("flat", "growth"), 12, 100
-_STAGES_BUT_MODELS = 11
 
 
 @with_data
@@ -58,23 +54,40 @@ def run(
     approve: Annotated[
         bool, typer.Option("--approve", help="Release a bulletin that is held for approval.")
     ] = False,
+    revision: Annotated[
+        int | None, typer.Option(min=1, help="With --approve: the revision that you looked at.")
+    ] = None,
 ) -> None:
     """Run the week for every watch in arbowatch.toml, or for the one that the options give."""
+    from arbowatch.pipeline.week_choice import choose_week
     from arbowatch_orchestration import loading
+    from arbowatch_reports.publishing import approval, sending
 
     loading.check_language(language)
+    if revision and not approve:
+        raise InputError(
+            "it names the revision to approve", place="--revision", remedy="Add --approve."
+        )
     if week and data.as_of:
         raise InputError("--week and --as-of both name the week", remedy="Give one of them.")
     setups = data.setups(title=title, language=language, models=model, recipients=email_to)
     paths = {"out": out, "data_dir": data_dir}
     moved = {key: path.absolute() for key, path in paths.items() if path}
-    send = "never" if email is False else "always" if email or email_to else "if_newest"
-    options = {"send": send, "send_revision": send_revision, "approve": approve}
+    send: sending.When = (
+        "never" if email is False else "always" if email or email_to else "if_newest"
+    )
+    options = sending.SendOptions(
+        send=send, send_revision=send_revision, approve=approve, revision=revision
+    )
     worst = 0
     for setup in setups:
         try:
             setup = replace(setup, settings=setup.settings.model_copy(update=moved))
-            worst = max(worst, _run(setup, week, data.day(), options, not data.is_own_watch))
+            waiting = approval.waiting_week(setup) if approve and not data.as_of else None
+            chosen = choose_week(
+                setup, week or waiting, data.day(), needs_id=setup.watch.id == UNNAMED
+            )
+            worst = max(worst, _run(chosen, options, recorded=not data.is_own_watch))
         except Exception as error:
             if len(setups) == 1:
                 raise
@@ -93,101 +106,41 @@ def demo(
     email_to: EmailTo = None,
 ) -> None:
     """Run the whole week on a simulated country, offline."""
-    from arbowatch.configuration import Setup, validated
-    from arbowatch.settings import Settings, Watch
+    from arbowatch.pipeline.week_choice import choose_week
     from arbowatch_orchestration import loading
+    from arbowatch_orchestration.demo import demo_setup, give_history
+    from arbowatch_reports.publishing.sending import SendOptions
 
     loading.check_language(language)
-    out = (out or Path("out")).absolute()
     keys = {"language": language, "models": model, "recipients": email_to or ()}
-    watch = validated(Watch, loading.demo_watch(size).model_dump() | keys)
-    settings = Settings(out=out, data_dir=out / ".store", sources={"simulation": {"size": size}})
+    setup = demo_setup((out or Path("out")).absolute(), size, **keys)
     terminal.say(f"Simulated data: {size} areas that do not exist.")
-    setup = Setup(settings, watch)
-    if week and not model and size <= _MOST_AREAS_WITH_HISTORY:
-        _give_history(setup, setup.weeks.parse(week))
-    raise typer.Exit(_run(setup, week, None, {"send": "always"}, False))
+    chosen = choose_week(setup, week)
+    give_history(setup, size, chosen.week, terminal.say)
+    raise typer.Exit(_run(chosen, SendOptions(send="always")))
 
 
-def _give_history(setup: "Setup", week: date) -> None:
-    """Forecast from the weeks before, with the quick models, so that there is a record to show."""
-    from arbowatch.pipeline import ingest
-    from arbowatch.pipeline.inputs import InputLoader
-    from arbowatch.pipeline.steps import Steps
-    from arbowatch.storage.store import Store
-    from arbowatch.storage.week_store import WeekStore
-
-    quick = replace(setup, watch=setup.watch.model_copy(update={"models": _QUICK_MODELS}))
-    store = Store(setup.settings.data_dir)
-    terminal.say(f"Replaying the {_HISTORY_WEEKS} weeks before, for the track record.")
-    for back in range(_HISTORY_WEEKS, 0, -1):
-        week_store = WeekStore(
-            store, setup.watch.id, setup.weeks.label(setup.weeks.shift(week, -back))
-        )
-        # A week outside the simulation is for the run itself to report.
-        with suppress(InputError):
-            if not week_store.bundle_dir.has("alerts"):
-                ingest.ingest_week(InputLoader(quick, store), week_store)
-                Steps(quick, week_store).all()
-
-
-def _run(
-    setup: "Setup", label: str | None, day: date | None, options: dict[str, Any], recorded: bool
-) -> int:
-    """Run one watch's week and print the path of its bulletin; return the exit code."""
-    from arbowatch.pipeline import ingest, naming
-    from arbowatch.pipeline.inputs import InputLoader
-    from arbowatch.storage.store import Store
-
-    store = Store(setup.settings.data_dir)
-    week = setup.weeks.parse(label) if label else None
-    _ = setup.models, setup.rules
-    counts = InputLoader(setup).counts() if setup.watch.cases else None
-    if day is not None:
-        calendar = setup.country.calendar(counts.step if counts else "week")
-        week = ingest.week_of(day, setup.weeks, calendar)
-    strict = week is not None and counts is not None
-    week = week or ingest.newest_week(setup, counts)
-    ingest.refuse_unfinished(setup, week)
-    if setup.watch.id == UNNAMED:
-        name = naming.id_of(setup, counts, store)
-        setup = replace(setup, watch=setup.watch.model_copy(update={"id": name}))
-    return _materialise(setup, week, counts, strict, options, recorded)
-
-
-def _materialise(
-    setup: "Setup",
-    week: date,
-    counts: "Counts | None",
-    strict: bool,
-    options: dict[str, Any],
-    recorded: bool,
-) -> int:
+def _run(chosen: "ChosenWeek", options: "SendOptions", *, recorded: bool = False) -> int:
+    """Run a week with a progress bar, print its bulletin's path, and return the exit code."""
     from arbowatch.registry import installed
     from arbowatch_orchestration.defs.resources import CliContext
-    from arbowatch_orchestration.running import materialise
-    from arbowatch_reports.publishing import folders, sending
+    from arbowatch_orchestration.running import run_week
+    from arbowatch_reports.publishing import folders
 
     for name, why in installed().broken.items():
         terminal.say(f"The plugin {name} is broken, and was skipped: {why}")
-    label, started, stages = setup.weeks.label(week), time.monotonic(), list[str]()
-    idle = set(installed().models) - set(setup.models)
-    total = _STAGES_BUT_MODELS + len(setup.models)
+    title, started = f"{chosen.setup.watch.id} {chosen.label}", time.monotonic()
     with terminal.progress() as progress:
 
-        def stage(name: str) -> None:
-            if name in idle:
-                return
+        def on_step(name: str) -> None:
             if sys.stderr.isatty():
-                progress(f"{setup.watch.id} {label}: {name}", len(stages), total)
+                progress(f"{title}: {name}", cli.steps_done, cli.steps)
             else:
-                terminal.say(
-                    f"[{len(stages) + 1}/{total} {time.monotonic() - started:.1f} s] {name}"
-                )
-            stages.append(name)
+                seconds = time.monotonic() - started
+                terminal.say(f"[{cli.steps_done + 1}/{cli.steps} {seconds:.1f} s] {name}")
 
-        cli = CliContext(counts, strict, progress, stage, terminal.say)
-        materialise(setup, week, cli, sending.SendOptions(**options), recorded=recorded)
-    terminal.say(f"{setup.watch.id} {label} done in {time.monotonic() - started:.1f} s.")
-    print(folders.week_folder(setup, label) / "bulletin.html")
+        cli = CliContext(progress=progress, on_step=on_step, say=terminal.say)
+        run_week(chosen, cli, options, recorded=recorded)
+    terminal.say(f"{title} done in {time.monotonic() - started:.1f} s.")
+    print(folders.week_folder(chosen.setup, chosen.label) / "bulletin.html")
     return int(cli.undelivered)

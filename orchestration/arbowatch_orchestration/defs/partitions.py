@@ -35,3 +35,8 @@ def key_of(setup: Setup, week: date) -> dg.MultiPartitionKey:
 def label_of(setup: Setup, sunday: str) -> str:
     """The label, such as ``2024-W06``, of a key's week."""
     return setup.weeks.label(date.fromisoformat(sunday) + _MIDWEEK)
+
+
+def dagster_name(setup: Setup) -> str:
+    """The watch's id as part of a Dagster name, which has no dashes. Ids stay distinct."""
+    return setup.watch.id.replace("_", "__").replace("-", "_")

@@ -1,7 +1,7 @@
 """The resource through which every asset reaches the settings and its partition's week."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
@@ -10,7 +10,7 @@ import dagster as dg
 from pydantic import PrivateAttr
 
 from arbowatch.configuration import Setup
-from arbowatch.errors import ArbowatchError
+from arbowatch.errors import ArbowatchError, InputError
 from arbowatch.pipeline.inputs import Counts
 from arbowatch.pipeline.model_process import ModelProcess
 from arbowatch.pipeline.steps import Steps
@@ -18,6 +18,7 @@ from arbowatch.settings import Settings
 from arbowatch.sources import Progress, no_progress
 from arbowatch.storage.store import Store
 from arbowatch.storage.week_store import WeekStore
+from arbowatch_orchestration import run_locks
 from arbowatch_orchestration.defs import partitions
 from arbowatch_reports.publishing import editions
 
@@ -30,6 +31,7 @@ class CliContext:
         counts: The cases, if they were already read to choose the week.
         strict: Whether counts that end before the week are an error.
         on_step: Called with the name of each step as it starts.
+        steps, steps_done: How many steps the job has, and how many of them came before this one.
         say: Prints a message for the person at the terminal.
         errors: The exceptions that failed steps.
         undelivered: Whether there were messages to send and none was sent.
@@ -42,6 +44,8 @@ class CliContext:
     say: Callable[[str], None] = lambda line: None
     errors: list[Exception] = field(default_factory=list)
     undelivered: bool = False
+    steps: int = 0
+    steps_done: int = 0
 
 
 class WeekRun:
@@ -52,6 +56,7 @@ class WeekRun:
         self.week_store = WeekStore(Store(setup.settings.data_dir), setup.watch.id, label)
         self.steps = Steps(setup, self.week_store)
         self.worker = ModelProcess(self.steps)
+        self.has_read_inputs = False
 
     @cached_property
     def edition(self) -> editions.Edition:
@@ -68,15 +73,19 @@ class WeekResource(dg.ConfigurableResource):
     cli: dg.ResourceDependency[CliContext]
     _settings: Settings = PrivateAttr()
     _run: WeekRun | None = PrivateAttr(default=None)
+    _cleanup: ExitStack = PrivateAttr(default_factory=ExitStack)
 
     def setup_for_execution(self, context: dg.InitResourceContext) -> None:
-        """Load the settings."""
+        """Load the settings, and hold the run's lock."""
         self._settings = self.load_settings()
+        if context.instance and context.run:
+            self._cleanup.enter_context(run_locks.held(context.instance, context.run.run_id))
 
     def teardown_after_execution(self, context: dg.InitResourceContext) -> None:
-        """End the models' process."""
-        if self._run is not None:
-            self._run.worker.close()
+        """End the models' process, and free the run's lock."""
+        with self._cleanup:
+            if self._run is not None:
+                self._run.worker.close()
 
     @property
     def settings(self) -> Settings:
@@ -86,9 +95,12 @@ class WeekResource(dg.ConfigurableResource):
     @contextmanager
     def step(self, context: dg.AssetExecutionContext, name: str) -> Iterator[WeekRun]:
         """The partition's week. An `ArbowatchError` fails the step with its message alone."""
-        self.cli.on_step(name)
         try:
-            yield self._open(context)
+            run = self._open(context)
+            if name in run.setup.models or not context.op.name.startswith("models__"):
+                self.cli.on_step(name)
+                self.cli.steps_done += 1
+            yield run
         except dg.RetryRequested:
             raise
         except Exception as error:
@@ -105,7 +117,12 @@ class WeekResource(dg.ConfigurableResource):
     def _open(self, context: dg.AssetExecutionContext) -> WeekRun:
         if self._run is None:
             keys = cast(dg.MultiPartitionKey, context.partition_key).keys_by_dimension
-            watch = next(watch for watch in self.settings.watches if watch.id == keys["watch"])
+            watch = next((w for w in self.settings.watches if w.id == keys["watch"]), None)
+            if watch is None:
+                raise InputError(
+                    f"the settings no longer have the watch {keys['watch']!r}",
+                    remedy="Press Reload definitions.",
+                )
             setup = Setup(self.settings, watch)
             self._run = WeekRun(setup, partitions.label_of(setup, keys["week"]))
         return self._run

@@ -14,7 +14,8 @@ concurrency:
           applyLimitPerUniqueValue: true
         limit: 1
 
-# A run whose process died is tried again. One that failed on bad input is not.
+# A run whose process died is ended by the sensor dead_runs, and tried again.
+# One that failed on bad input is not.
 run_monitoring:
   enabled: true
   max_runtime_seconds: 21600

@@ -51,7 +51,8 @@ def test_a_scheduled_week_arrives_by_mail_and_a_bad_file_reaches_the_operators(t
         kinds = [part.get_content_type() for part in messages["north@example.org"].walk()]
         assert "application/pdf" in kinds
         (done,) = [run for run in runs(stack.url) if run["status"] == "SUCCESS"]
-        assert done["dagster/schedule_name"] == "weekly_north"
+        # The schedule ticks every minute here, and the arrival sensor may come first.
+        assert done["arbowatch/reason"] in ("scheduled", "deadline")
         label = tiny.WEEKS.label(date.fromisoformat(done["dagster/partition"].split("|")[1]))
         page = httpx.get(f"http://{HOST}:{stack.ports[3001]}/north/{label}/bulletin.html")
         assert "simulated" in page.text.lower()

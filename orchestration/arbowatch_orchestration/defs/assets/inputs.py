@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 import dagster as dg
+from pydantic import Field
 
 from arbowatch.errors import NegativeCountError, SourceError
 from arbowatch.pipeline import ingest
@@ -13,8 +14,9 @@ from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.snapshot import Snapshot
 from arbowatch_orchestration.defs.resources import WeekResource
 
+# Counts that come on a Monday, and then not before the next week's deadline, are 12 days apart.
 WEEKLY = dg.FreshnessPolicy.time_window(
-    fail_window=timedelta(days=8), warn_window=timedelta(days=7, hours=6)
+    fail_window=timedelta(days=13), warn_window=timedelta(days=12)
 )
 _BLOCKING = "no_negative_counts"
 _DESCRIPTIONS = {
@@ -23,6 +25,14 @@ _DESCRIPTIONS = {
     "climate": "Observed weather, and a seasonal forecast if there is one.",
     "enso": "The monthly El Niño indices.",
 }
+
+
+class InputsConfig(dg.Config):
+    """What may be changed in the Launchpad."""
+
+    require_counts: bool = Field(
+        default=False, description="Fail if the counts end before the week, and make no bulletin."
+    )
 
 
 def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
@@ -45,7 +55,9 @@ def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             for name, text in CHECKS.items()
         ],
     )
-    def inputs(context: dg.AssetExecutionContext, week: WeekResource) -> Iterator[Any]:
+    def inputs(
+        context: dg.AssetExecutionContext, week: WeekResource, config: InputsConfig
+    ) -> Iterator[Any]:
         cli, operations = week.cli, week.settings.operations
         last_try = context.retry_number >= operations.source_retries
         with week.step(context, "inputs") as run:
@@ -53,8 +65,12 @@ def input_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             counts, cli.counts = cli.counts, None
             try:
                 ingested = ingest.ingest_week(
-                    loader, run.week_store, counts=counts, strict=cli.strict
+                    loader,
+                    run.week_store,
+                    counts=counts,
+                    strict=cli.strict or config.require_counts,
                 )
+                run.has_read_inputs = True
             except NegativeCountError as error:
                 yield dg.AssetCheckResult(
                     check_name=_BLOCKING, passed=False, description=str(error)

@@ -10,9 +10,8 @@ from pydantic import Field
 
 from arbowatch.settings import Settings
 from arbowatch_orchestration.defs.assets.inputs import WEEKLY
-from arbowatch_orchestration.defs.resources import WeekResource, WeekRun
-from arbowatch_reports.mail import Report
-from arbowatch_reports.publishing import folders, sending
+from arbowatch_orchestration.defs.resources import WeekResource
+from arbowatch_reports.publishing import approval, folders, sending
 from arbowatch_reports.publishing.national import publish_national
 
 _BACKFILL_TAG = "dagster/backfill"
@@ -29,6 +28,9 @@ class MailConfig(dg.Config):
     )
     approve: bool = Field(
         default=False, description="Release a bulletin that is held for approval."
+    )
+    revision: int | None = Field(
+        default=None, description="The revision that is approved; by default the one first put up."
     )
 
 
@@ -86,14 +88,12 @@ def mail(
     if _BACKFILL_TAG in context.run.tags and not (options.approve or options.send_revision):
         options = sending.SendOptions(send="never")
     with week.step(context, "mail") as run:
-        reason, report = sending.reason_not_to_send(run.setup, run.week_store, options), Report()
-        if reason is None:
-            report = sending.send(run.setup, run.week_store, run.edition, options)
-        if options.send != "never":
-            sending.mark_mailed(run.week_store, run.edition)
-            subject = f"{run.week_store.watch} {run.week_store.label} needs attention"
-            sending.notify_operators(week.settings, subject, _operator_notes(run, report, options))
-    lines = report.lines() or [f"No mail: {reason}."]
+        is_approval = run.setup.watch.hold_for_approval and options.approve
+        if is_approval and not run.has_read_inputs:
+            approval.require_same_counts(run.setup, run.week_store)
+        mailing = sending.mail_week(run.setup, run.week_store, run.edition, options)
+    report = mailing.report
+    lines = report.lines() or [f"No mail: {mailing.reason}."]
     for line in lines if run.setup.watch.recipients else ():
         context.log.info(line)
         week.cli.say(line)
@@ -112,26 +112,6 @@ def national(context: dg.AssetExecutionContext, week: WeekResource) -> dg.Materi
         return dg.MaterializeResult(metadata={"status": "needs two watches of one country"})
     week.cli.say(f"National edition: {folder / 'bulletin.html'}")
     return dg.MaterializeResult(metadata=_links(week.settings, folder))
-
-
-def _operator_notes(run: WeekRun, report: Report, options: sending.SendOptions) -> list[str]:
-    """What an operator must hear of though the run succeeded."""
-    edition = run.edition
-    week = edition.week
-    failed = [model for model in week.runs.values() if model.status == "failed"]
-    lines = [*edition.problems, *(f"Model {r.model}: {r.reason}" for r in failed)]
-    lines += map(str, report.problems)
-    if week.fallback:
-        lines += map(str, week.data.notes)
-    if run.setup.watch.hold_for_approval and not options.approve:
-        lines.append("The bulletin waits for approval: launch approve_and_send for this week.")
-    if not options.send_revision and any(
-        delivery.status == "already_sent" and delivery.detail for delivery in report.deliveries
-    ):
-        lines.append(
-            f"Revision {edition.revision} was not mailed. To mail it, launch send_revision."
-        )
-    return lines
 
 
 def _links(settings: Settings, folder: Path) -> dict[str, Any]:
