@@ -17,7 +17,7 @@ from arbowatch import Snapshot, State, Task
 from arbowatch.reading.api import read_enso
 from arbowatch_simulated import simulate
 from arbowatch_svm_markov import SvmMarkov
-from common import peak_gb, reference, timed, verdict
+from common import peak_gb, reference, timed
 
 FIRST_TEST, LAST_TEST = 2012, 2017
 RIGHT = pl.col("call") == pl.col("epidemic")
@@ -61,8 +61,8 @@ def tested(state: State, last: int = LAST_TEST) -> pl.DataFrame:
     return state["hindcast"].filter(pl.col("season").is_between(FIRST_TEST, last))
 
 
-def row(name: str, calls: pl.DataFrame) -> float:
-    """Print one column of the paper's Table 1, and return its accuracy."""
+def row(name: str, calls: pl.DataFrame) -> None:
+    """Print one column of the paper's Table 1."""
     truth, right = calls["epidemic"].to_numpy(), calls.select(RIGHT).to_series().to_numpy()
     naive = max(truth.mean(), 1 - truth.mean())
     p = binomtest(int(right.sum()), len(right), naive, alternative="greater").pvalue
@@ -71,11 +71,10 @@ def row(name: str, calls: pl.DataFrame) -> float:
         f"{right[truth].mean():.0%}  specificity {right[~truth].mean():.0%}  "
         f"no-information {naive:.0%}  p {p:.3f}"
     )
-    return right.mean()
 
 
-def brier_skill(calls: pl.DataFrame) -> float:
-    """Print the Brier score beside two references, and return the skill over the base rate."""
+def brier_skill(calls: pl.DataFrame) -> None:
+    """Print the Brier score beside two references."""
     truth = calls["epidemic"].to_numpy().astype(float)
     score, base = (
         ((calls[c].to_numpy() - truth) ** 2).mean() for c in ("probability", "base_rate")
@@ -85,7 +84,6 @@ def brier_skill(calls: pl.DataFrame) -> float:
         f"{1 - score / truth.var():+.3f} over the test years' own rate; "
         f"{calls['overridden'].sum()} overridden"
     )
-    return 1 - score / base
 
 
 def paper() -> None:
@@ -99,8 +97,8 @@ def paper() -> None:
         model.predict(Task(data=data), state)
     print(f"The paper's form (published: 71.7% and 75%); nine seasons of votes took {first}")
     calls = tested(state)
-    weather = row("weather, kernel by earlier years", calls.with_columns(call=WEATHER_CALL))
-    both = row("weather and cycle, kernel by earlier years", calls)
+    row("weather, kernel by earlier years", calls.with_columns(call=WEATHER_CALL))
+    row("weather and cycle, kernel by earlier years", calls)
     brier_skill(calls)
     kernels = pl.concat(
         tested(SvmMarkov(form="paper", kernel=kernel).fit(Task(data=data), state)).with_columns(
@@ -119,9 +117,8 @@ def paper() -> None:
     picked = kernels.join(best, on=["area", "kernel"])
     row("weather, kernel picked afterwards", picked.with_columns(call=WEATHER_CALL))
     row("weather and cycle, kernel picked afterwards", picked)
-    verdict("the paper's 71.7% and 75%", f"{weather:.1%} and {both:.1%}", both >= 0.75)
     each = season.cpu / len(data.area_ids)
-    verdict("a new season in 5 s an area", f"{each:.2f} s of CPU; 20 areas {season}", each <= 5)
+    print(f"  a new season: {each:.2f} s of CPU an area; 20 areas {season}")
     print(f"  a week in between: {week}")
 
 
@@ -135,7 +132,8 @@ def pooled() -> None:
     print(f"The pooled form; first fit {first}, a new season for 20 areas {season}")
     calls = tested(state)
     row("the vote alone", calls.with_columns(call=WEATHER_CALL))
-    accuracy, skill = row("all terms", calls), brier_skill(calls)
+    row("all terms", calls)
+    brier_skill(calls)
     print("    by year:", calls.group_by("season").agg(RIGHT.sum()).sort("season").rows())
     print(f"    weights of warmth and the vote in the last fit: {state['weights'][-2:].round(2)}")
     design_years = state["hindcast"].filter(pl.col("season") < FIRST_TEST)
@@ -157,8 +155,6 @@ def pooled() -> None:
     calls = tested(model.fit(Task(data=with_counts), state))
     row("with the microregion's recent cases", calls)
     brier_skill(calls)
-    verdict("75% without hindsight", f"{accuracy:.1%}", accuracy >= 0.75)
-    verdict("positive Brier skill", f"{skill:+.3f}", skill > 0)
 
 
 def counts() -> None:

@@ -7,6 +7,13 @@ from arbowatch.arrays import lagged
 _LEAST_RUNS = 10
 _PRIOR_YEARS = 2
 
+PAPER_TRANSITIONS = {"001": 0.54, "110": 0.71, "0001": 0.72, "1110": 0.88}
+"""The probability of each sequence's last season, given those before it; 1 is epidemic.
+
+McGough et al. (2021) print that of 110, from 51 Brazilian cities in 2001-2011. The others are
+counted in the same years of the 20 cities whose labels they published.
+"""
+
 
 def earlier(values: np.ndarray) -> np.ndarray:
     """The sum over the seasons before each."""
@@ -20,11 +27,12 @@ def base_rate(labels: np.ndarray) -> np.ndarray:
     return (yes + _PRIOR_YEARS * watch) / (known + _PRIOR_YEARS)
 
 
-def switch_chance(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def switch_chance(labels: np.ndarray, *, paper: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The last season's state, and the chance that it ends after a run of two or three.
 
     These are the Markov transitions 001, 110, 0001 and 1110, counted over all areas. The longer
     run speaks where both apply. NaN without a run, or with fewer than ten like it on record.
+    With `paper`, they are `PAPER_TRANSITIONS` instead.
     """
     last = lagged(labels, 1)
     chance = np.full(labels.shape, np.nan)
@@ -32,6 +40,9 @@ def switch_chance(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         run = last == state
         for order in (2, 3):
             run = run & (lagged(labels, order) == state)
+            if paper:
+                chance[run] = PAPER_TRANSITIONS[f"{state}" * order + f"{1 - state}"]
+                continue
             seen = earlier((run & ~np.isnan(labels)).sum(axis=0))
             switched = earlier((run & (labels == 1 - state)).sum(axis=0))
             chance = np.where(run & (seen >= _LEAST_RUNS), switched / np.maximum(seen, 1), chance)

@@ -21,6 +21,7 @@ class History:
 
     Attributes:
         months_seen: How many months from the start of each season's span may be looked at.
+        paper_transitions: Whether the Markov rule takes the paper's probabilities.
     """
 
     data: Snapshot
@@ -28,6 +29,7 @@ class History:
     seasons: np.ndarray
     labels: np.ndarray
     months_seen: int
+    paper_transitions: bool
 
     @classmethod
     def of(cls, data: Snapshot, options: SvmOptions, at: list[int] | None = None) -> "History":
@@ -49,7 +51,8 @@ class History:
             raise Skip("Needs each area's population to tell which seasons were epidemic.")
         if np.isnan(known).all():
             raise Skip("Needs at least one whole season of counts.")
-        return cls(data, span, seasons, known, seen)
+        transitions = options.transitions or ("paper" if len(known) == 1 else "watch")
+        return cls(data, span, seasons, known, seen, transitions == "paper")
 
     @property
     def areas(self) -> list[str]:

@@ -20,7 +20,7 @@ def verdicts(history: History, tally: Tally, regression: Regression | None) -> p
     few = known < (paper.LEAST_YEARS if regression is None else LEAST_YEARS)
     one_class, silent = (yes == 0) | (yes == known), np.isnan(weather)
     if regression is None:
-        last, switch = cycles.switch_chance(labels)
+        last, switch = cycles.switch_chance(labels, paper=history.paper_transitions)
         strength = np.where(weather == 1, tally.votes_for, tally.votes - tally.votes_for) / SEATS
         overturned = (weather == last) & (switch > strength)
         call = (weather == 1) ^ overturned

@@ -10,8 +10,11 @@ from sklearn.svm import SVC
 
 from arbowatch import Country, Snapshot
 from arbowatch_svm_markov import cycles, paper, svm
-from arbowatch_svm_markov.committee import elect
+from arbowatch_svm_markov.committee import Tally, elect
+from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.logistic import fit_logistic, platt
+from arbowatch_svm_markov.options import SvmOptions
+from arbowatch_svm_markov.verdict import verdicts
 from arbowatch_svm_markov.windows import GRID, SPAN_DAYS, Span, features
 
 SETTINGS = [svm.Setting("rbf", 0.5, 0.0, 1.0), svm.Setting("sigmoid", 0.1, -1.0, 1.0)]
@@ -126,3 +129,41 @@ def test_the_reference_cities_leave_two_epidemics_at_the_known_rate(reference):
     labels = table["epidemic"].to_numpy().reshape(20, 17)[:, :12].astype(float)
     after_two = (labels[:, 8:11] == [0, 1, 1]).all(axis=1)
     assert cycles.switch_chance(labels)[1][after_two, -1][0] == pytest.approx(0.66, abs=0.005)
+
+
+def test_the_paper_s_transitions_are_those_of_its_cities(reference):
+    table = pl.read_csv(reference / "epidemic_years/labels.csv").filter(pl.col("season") <= 2011)
+    cities = (
+        table.sort("season").group_by("area").agg(pl.col("epidemic").cast(pl.String).str.join())
+    )
+    for sequence in ("001", "0001", "1110"):
+        runs = [
+            text[start : start + len(sequence)]
+            for text in cities["epidemic"]
+            for start in range(len(text) - len(sequence) + 1)
+            if text.startswith(sequence[:-1], start)
+        ]
+        assert cycles.PAPER_TRANSITIONS[sequence] == round(runs.count(sequence) / len(runs), 2)
+
+
+@pytest.mark.parametrize(
+    ("transitions", "votes_for", "call", "probability"),
+    [(None, 7, False, 0.29), (None, 8, True, 8 / 11), ("watch", 7, True, 7 / 11)],
+)
+def test_a_lone_city_follows_the_paper_s_worked_example(transitions, votes_for, call, probability):
+    """After two epidemic years, 0.71 overrides 7 votes of 11 for a third, but not 8."""
+    epidemic = [1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 1]
+    cases = pl.DataFrame(
+        {
+            "area": "city",
+            "period_start": [date(2001 + year, 1, 1) for year in range(len(epidemic))],
+            "cases": [200 * label for label in epidemic],
+            "population": 100_000,
+        }
+    )
+    data = Snapshot.of(cases, step="month", as_of=date(2012, 12, 1))
+    history = History.of(data, SvmOptions(form="paper", transitions=transitions))
+    votes = np.broadcast_to(np.arange(11) < votes_for, (*history.labels.shape, 11))
+    row = verdicts(history, Tally.of(votes.astype(int)), None).row(-1, named=True)
+    assert (row["season"], row["call"], row["overridden"]) == (2013, call, not call)
+    assert row["probability"] == pytest.approx(probability)
