@@ -1,10 +1,10 @@
 """glm and glmm: against statsmodels, MCMC and the paper; out of sample; and what they cost.
 
     python benchmarks/glm.py [coefficients] [engines]
-                             [paper] [design] [outlook] [elsewhere] [cost] [scale]
+                             [paper] [design] [regions] [outlook] [elsewhere] [cost] [scale]
 
-`engines` takes about ten minutes on one core, `design`, `outlook` and `scale` two, and the
-others less than one. `outlook` writes its two plots to ``out/``.
+`engines` takes about ten minutes on one core, `design`, `regions`, `outlook` and `scale` two,
+and the others less than one. `outlook` writes its two plots to ``out/``.
 """
 
 import sys
@@ -219,6 +219,36 @@ def design() -> None:
     glmm.WIDENING = chosen
 
 
+def alerts(scored: pl.DataFrame, level: float) -> str:
+    """How an alert from this probability would have fared."""
+    alert, epidemic = pl.col("probability") >= level, pl.col("epidemic")
+    hits, false_alarms, precision = scored.select(
+        hits=alert.filter(epidemic).mean(),
+        false_alarms=alert.filter(~epidemic).mean(),
+        precision=epidemic.filter(alert).mean().fill_null(0),
+    ).row(0)
+    return f"hit rate {hits:.0%}, false alarm rate {false_alarms:.0%}, precision {precision:.0%}"
+
+
+def regions() -> None:
+    """All of Brazil, each region as a watch: the alert level on 2005-2008, scored on 2009-2019."""
+    names = microregions().areas["region"].unique().sort()
+    model = Glmm(hindcasts=0)
+    scored = {name: replay(model, microregions(name), range(2005, 2020)) for name in names}
+    scored["Brazil"] = pl.concat(scored.values())
+    for level in (0.2, 0.25, 0.3, 0.5):
+        early = scored["Brazil"].filter(pl.col("season") < 2009)
+        print(f"2005-2008, alert level {level}: {alerts(early, level)}")
+    for name, rows in scored.items():
+        report(name, rows := rows.filter(pl.col("season") >= 2009))
+        for level in (model.options.alert_level, 0.5):
+            print(f"    {rows['epidemic'].sum()} epidemics, level {level}: {alerts(rows, level)}")
+        # The simplest rival: alert wherever the season before passed its own threshold.
+        last = pl.col("epidemic").shift().over("area", order_by="season").cast(pl.Float64)
+        rival = scored[name].with_columns(probability=last).filter(pl.col("season") >= 2009)
+        print(f"    an epidemic last season: {alerts(rival.drop_nulls('probability'), 0.5)}")
+
+
 def outlook() -> None:
     """February to April of 2009-2019 in the south-east, issued in November."""
     data, seasons = microregions("Southeast"), range(2009, 2020)
@@ -297,7 +327,7 @@ def scale() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (scale, coefficients, engines, paper, design, outlook, elsewhere, cost)
+        for part in (scale, coefficients, engines, paper, design, regions, outlook, elsewhere, cost)
     }
     with pl.Config(tbl_rows=30, tbl_cols=12, tbl_width_chars=140, float_precision=4):
         for chosen in sys.argv[1:] or parts:

@@ -44,7 +44,8 @@ class GlmOptions(Options):
     threshold_deviations: float = Field(default=1.0, ge=0, allow_inf_nan=False)
     threshold_incidence: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     threshold_floor: float = Field(default=0.0, ge=0, allow_inf_nan=False)
-    alert_level: float = Field(default=0.5, gt=0, le=1)
+    # The highest level, in steps of 0.05, that caught half of Brazil's epidemics of 2005-2008.
+    alert_level: float = Field(default=0.25, gt=0, le=1)
     draws: int = Field(default=1000, ge=100, le=20_000)
     seed: int = Field(default=0, ge=0)
 
