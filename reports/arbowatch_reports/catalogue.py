@@ -162,7 +162,9 @@ def _forms(text: str | tuple[str, ...] | list[str] | None) -> tuple[str, ...]:
 
 
 def _placeholders(text: str) -> set[str]:
-    return set(re.findall(r"\{[^{}]*\}", text))
+    # A translation may inflect by gender, and may put the noun for areas in any form or place.
+    found = re.findall(r"\{[^{}|]*\}", text)
+    return {name for name in found if name.lower() not in ("{place}", "{places}")}
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -6,6 +6,8 @@ import io
 import logging
 import math
 import re
+from collections.abc import Sequence
+from copy import copy
 from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
@@ -18,6 +20,7 @@ from babel.messages.pofile import read_po
 from arbowatch.messages import Message
 from arbowatch.periods import Calendar
 from arbowatch.registry import installed
+from arbowatch.settings.area_nouns import KINDS, AreaNoun
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +29,7 @@ UNKNOWN = "–"
 NO_BREAK = "\u00a0"
 
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::([^{}]*))?\}")
+_BY_GENDER = re.compile(r"\{([^{}|]*)\|([^{}|]*)\}")
 _DIGITS = re.compile(r"\.(\d)([f%])")
 # Control characters, line separators, and the marks that reverse the text after them.
 _UNPRINTABLE = re.compile(r"[\x00-\x20\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]+")
@@ -90,10 +94,21 @@ class Translator:
     """Call it with an English template and the template's values.
 
     Name the variable ``t``: that is what the extraction looks for.
+
+    ``{place}`` and ``{places}`` are the country's noun for its areas, and ``{Place}`` and
+    ``{Places}`` the same with a capital; see `with_noun`. A translation makes other words agree
+    with it by writing ``{masculine|feminine}``, as in ``tod{os|as} {os|as} {places}``.
     """
 
     def __init__(self, language: str, locale: Locale, catalogue: gettext.NullTranslations) -> None:
         self.language, self.locale, self._catalogue = language, locale, catalogue
+        self._set_noun("area")
+
+    def with_noun(self, noun: AreaNoun) -> "Translator":
+        """A copy that calls areas by `noun`, which `Snapshot.area_noun` gives."""
+        bound = copy(self)
+        bound._set_noun(noun)
+        return bound
 
     def __call__(self, template: str, /, **values: Any) -> str:
         return self._fill(self._catalogue.gettext(template) if template else "", values)
@@ -179,15 +194,28 @@ class Translator:
         return self.plural("{n} week", "{n} weeks", periods)
 
     def level(self, level: str) -> str:
-        """An alert level's name."""
+        """The name of an alert level, or of what is shown in its place."""
         t = self
         names = {
             "green": t("Green"),
             "yellow": t("Yellow"),
             "orange": t("Orange"),
             "red": t("Red"),
+            "warning": t("Warning"),
+            "behind": t("Reports behind"),
         }
         return names.get(level) or t("No data")
+
+    def intensity(self, intensity: str | None) -> str:
+        """An epidemic's intensity as it stands inside a sentence; nothing for None."""
+        t = self
+        names = {
+            "low": t("low"),
+            "medium": t("medium"),
+            "high": t("high"),
+            "very_high": t("very high"),
+        }
+        return names.get(intensity or "", "")
 
     def disease(self, disease: str) -> str:
         """A disease's name as it stands inside a sentence."""
@@ -201,7 +229,20 @@ class Translator:
             names = [*names[:most], self.plural("{n} more", "{n} more", len(names) - most)]
         return lists.format_list(names, locale=self.locale)
 
+    def _set_noun(self, noun: AreaNoun) -> None:
+        forms: Sequence[str] | None = None if isinstance(noun, str) else noun.get(self.language)
+        if forms is None:
+            kind = noun if isinstance(noun, str) and noun in KINDS else "area"
+            forms = self._catalogue.gettext(KINDS[kind]).split("|")
+        one, many, *gender = forms
+        self._is_feminine = gender == ["f"]
+        self._nouns = {"place": one, "places": many}
+        self._nouns |= {"Place": capitalised(one), "Places": capitalised(many)}
+
     def _fill(self, template: str, values: dict[str, Any]) -> str:
+        template = _BY_GENDER.sub(r"\2" if self._is_feminine else r"\1", template)
+        values = self._nouns | values
+
         # Not `str.format`: a stored message or an outside plugin's may hold any braces.
         def filled(match: re.Match[str]) -> str:
             name, spec = match[1], match[2] or ""

@@ -28,3 +28,20 @@ def test_edges():
     assert [t.about(n) for n in (999, 123456, float("nan"))] == ["999", "123,000", "–"]
     assert t.message(Message("{a} {b} {0} {year}", a="{b}", year=2024)) == "{b} {b} {0} 2024"
     assert plain("a\r\nb\u202ec") == "a b c"
+
+
+@pytest.mark.parametrize(
+    ("language", "noun", "expected"),
+    [
+        ("pt", "municipality", "Municípios: um município novo"),
+        ("pt", "province", "Províncias: uma província nova"),
+        ("pt", "", "Áreas: uma área nova"),
+        ("pt", {"pt": ["aldeia", "aldeias", "f"]}, "Aldeias: uma aldeia nova"),
+        ("pt", {"es": ["cantón", "cantones", "m"]}, "Áreas: uma área nova"),
+        ("en", "county", "Counties: um county novo"),
+    ],
+)
+def test_words_agree_with_the_noun_for_areas(language, noun, expected):
+    template = "{Places}: {um|uma} {place} nov{o|a}"
+    assert translator(language).with_noun(noun)(template) == expected
+    assert translator("pt")(template) == "Áreas: uma área nova"
