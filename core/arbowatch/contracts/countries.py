@@ -11,8 +11,8 @@ from arbowatch.configuration.profiles import Profile
 from arbowatch.contracts.rules import require, rule
 from arbowatch.country import GENERIC, Country
 from arbowatch.hooks import hookimpl
-from arbowatch.reading import vocabulary
 from arbowatch.reading.api import ReadOptions, read_inputs
+from arbowatch.reading.columns import vocabulary
 from arbowatch.reading.layout import Layout
 from arbowatch.registry import Registry
 from arbowatch.snapshot import Snapshot

@@ -9,11 +9,11 @@ import polars as pl
 from arbowatch.country import Country
 from arbowatch.messages import Message
 from arbowatch.periods import Step
-from arbowatch.reading import climate, enso
-from arbowatch.reading.account import Account, SetAside
-from arbowatch.reading.areas import AreasFile, join_areas
-from arbowatch.reading.cases import CasesFile
-from arbowatch.reading.unpack import Blob, unpack
+from arbowatch.reading.areas.area_files import AreasFile, join_areas
+from arbowatch.reading.formats.unpack import Blob, unpack
+from arbowatch.reading.report import Account, SetAside
+from arbowatch.reading.series import climate, enso
+from arbowatch.reading.series.cases import CasesFile
 from arbowatch.settings.reading import ReadOptions
 
 __all__ = [

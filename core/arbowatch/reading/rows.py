@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from arbowatch.errors import InputError
-from arbowatch.reading.account import EXAMPLES, Account, SetAside, counted
-from arbowatch.reading.grid import ROW
-from arbowatch.reading.table import Table
-from arbowatch.reading.words import clean, holds
+from arbowatch.reading.columns.table import Table
+from arbowatch.reading.formats.grid import ROW
+from arbowatch.reading.report import EXAMPLES, Account, SetAside, counted
+from arbowatch.reading.values.text import clean, holds
 
 # In a wide table, the header of the column that a cell came from.
 ACROSS = "#across"

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from arbowatch.reading import dates, limits
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.columns import Columns
-from arbowatch.reading.grid import RAGGED, ROW
-from arbowatch.reading.headers import is_count
-from arbowatch.reading.numbers import DASHES, is_no_figure, is_number
+from arbowatch.reading import limits
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import is_count
+from arbowatch.reading.columns.roles import Columns
+from arbowatch.reading.columns.table import Table, periods_across
+from arbowatch.reading.formats.grid import RAGGED, ROW
 from arbowatch.reading.rows import ACROSS, Rows
-from arbowatch.reading.table import Table, periods_across
-from arbowatch.reading.words import code, fold, is_total, is_unknown
+from arbowatch.reading.values import dates
+from arbowatch.reading.values.numbers import DASHES, is_no_figure, is_number
+from arbowatch.reading.values.text import code, fold, is_total, is_unknown
 
 _NOTE = re.compile(r"(?i)\W*(fontes?|sources?|fuentes?|notas?|notes?|obs\w*|elabora\w+)\s*:")
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from arbowatch.errors import InputError
-from arbowatch.reading.account import Account
-from arbowatch.reading.unpack import Blob
+from arbowatch.reading.formats.unpack import Blob
+from arbowatch.reading.report import Account
 
 # UTF-32's mark begins with UTF-16's, so it goes first.
 _MARKS = {

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from arbowatch.errors import InputError
-from arbowatch.reading import formats
-from arbowatch.reading.account import Account, counted
-from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.grid import as_text
-from arbowatch.reading.unpack import Blob, damaged, members_of
+from arbowatch.reading.formats import readers
+from arbowatch.reading.formats.decoding import Decoder
+from arbowatch.reading.formats.grid import as_text
+from arbowatch.reading.formats.unpack import Blob, damaged, members_of
+from arbowatch.reading.report import Account, counted
 from arbowatch.settings.reading import ReadOptions
 
 # The id that a GeoJSON feature has beside its properties.
@@ -73,9 +73,9 @@ def _layer(blob: Blob, options: ReadOptions, account: Account) -> _Layer | None:
     if zipped or blob.kind in ("shapefile", "geopackage"):
         return _through_gdal(blob, options.sheet)
     decoder = Decoder(blob.name, options.encoding, account)
-    if blob.kind != "text" or not formats.is_json(formats.opening(blob, decoder)):
+    if blob.kind != "text" or not readers.is_json(readers.opening(blob, decoder)):
         return None
-    document = formats.load_json(blob, decoder)
+    document = readers.load_json(blob, decoder)
     if isinstance(document, dict) and "arcs" in document:
         return _through_gdal(Blob.of(json.dumps(document).encode(), blob.name), options.sheet)
     collection = document if isinstance(document, dict) else {"features": document}
@@ -132,7 +132,7 @@ def _geoparquet(blob: Blob) -> _Layer | None:
                 return None
             table = file.read(use_threads=False)
         shapes = shapely.from_wkb(table[name].to_pylist(), on_invalid="fix")
-        properties = formats.plain_types(pl.DataFrame(table.drop_columns(name)))
+        properties = readers.plain_types(pl.DataFrame(table.drop_columns(name)))
     except (pa.ArrowException, OSError, ValueError, TypeError) as error:
         raise damaged(blob.name, error) from None
     return properties, shapes, stated.get("columns", {}).get(name, {}).get("crs")

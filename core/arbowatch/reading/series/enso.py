@@ -10,13 +10,13 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.country import GENERIC
 from arbowatch.errors import InputError
-from arbowatch.reading import climate, shaping
-from arbowatch.reading.account import Account
-from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.timing import DAY, Timing
-from arbowatch.reading.unpack import Blob
-from arbowatch.reading.vocabulary import PLAIN
-from arbowatch.reading.words import key
+from arbowatch.reading.columns.vocabulary import PLAIN
+from arbowatch.reading.formats.decoding import Decoder
+from arbowatch.reading.formats.unpack import Blob
+from arbowatch.reading.report import Account
+from arbowatch.reading.series import aggregate, climate
+from arbowatch.reading.series.time_step import DAY, Timing
+from arbowatch.reading.values.text import key
 from arbowatch.settings.reading import ReadOptions
 
 # ONI's three-month seasons, centred on January to December.
@@ -51,7 +51,7 @@ def read_indices(blobs: Sequence[Blob], options: ReadOptions, account: Account) 
     if spacing != "month":
         raise rows.table.error("the values are not monthly", "Give one row a month.")
     rows["#own"] = pl.repeat("the index", rows.frame.height, eager=True)
-    shaping.refuse_repeats(rows, measures, "values")
+    aggregate.refuse_repeats(rows, measures, "values")
     columns = {index: measure for index, measure in columns.items() if measure in measures}
     return _checked(rows.frame.select(period_start=DAY, **columns), name)
 

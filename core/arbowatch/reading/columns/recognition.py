@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import Account
-from arbowatch.reading.columns import Columns
-from arbowatch.reading.headers import Headers
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import Headers
+from arbowatch.reading.columns.roles import Columns
+from arbowatch.reading.columns.table import Table, find_table, fits
+from arbowatch.reading.formats.unpack import Blob
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.table import Table, find_table, fits
-from arbowatch.reading.unpack import Blob
+from arbowatch.reading.report import Account
 from arbowatch.settings.reading import ReadOptions
 
 

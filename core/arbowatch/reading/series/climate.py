@@ -8,19 +8,19 @@ import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.periods import Step
-from arbowatch.reading import selection, shaping
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import Account, counted, listed
-from arbowatch.reading.columns import Columns
-from arbowatch.reading.headers import Headers
-from arbowatch.reading.labels import Labels
-from arbowatch.reading.measures import set_measures, to_numbers
-from arbowatch.reading.places import Gazetteer, identify
+from arbowatch.reading.areas.labels import Labels
+from arbowatch.reading.areas.places import Gazetteer, identify
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import Headers
+from arbowatch.reading.columns.roles import Columns
+from arbowatch.reading.columns.table import find_table
+from arbowatch.reading.formats.unpack import Blob, unpack
+from arbowatch.reading.report import Account, counted, listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.table import find_table
-from arbowatch.reading.timing import DATE_HELP, DAY, Spacing, Timing
-from arbowatch.reading.unpack import Blob, unpack
-from arbowatch.reading.words import by_value, code
+from arbowatch.reading.series import aggregate, selection
+from arbowatch.reading.series.measures import set_measures, to_numbers
+from arbowatch.reading.series.time_step import DATE_HELP, DAY, Spacing, Timing
+from arbowatch.reading.values.text import by_value, code
 from arbowatch.settings.reading import ReadOptions
 
 _OF_ENSEMBLES = ("issued", "member")
@@ -54,7 +54,7 @@ def read_weather(
         numbers = members.cast(pl.Int64, strict=False)
         rows["issued"], rows["member"] = issued, members if numbers.has_nulls() else numbers
     _locate(rows, country, options, areas)
-    shaping.refuse_repeats(rows, measures, "weather")
+    aggregate.refuse_repeats(rows, measures, "weather")
     keys = ["area", *(_OF_ENSEMBLES if ensemble else ()), DAY]
     frame = rows.frame.select(*keys, *measures).with_columns(pl.col("area").cast(pl.String))
     if spacing != "day" and (ensemble or step not in (None, spacing)):

@@ -12,10 +12,11 @@ import polars as pl
 import polars.selectors as cs
 
 from arbowatch.errors import InputError
-from arbowatch.reading import dbf, delimited, limits
-from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.grid import TWO_WAYS, Grid, as_text, in_memory, numbered
-from arbowatch.reading.unpack import Blob, damaged
+from arbowatch.reading import limits
+from arbowatch.reading.formats import dbf, delimited
+from arbowatch.reading.formats.decoding import Decoder
+from arbowatch.reading.formats.grid import TWO_WAYS, Grid, as_text, in_memory, numbered
+from arbowatch.reading.formats.unpack import Blob, damaged
 
 _PREAMBLE = re.compile(r"\A(\s*(```|//).*\n)*\s*")
 _BATCH_ROWS = 200_000

@@ -14,7 +14,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from arbowatch import InputError
-from arbowatch.reading import limits, unpack
+from arbowatch.reading import limits
+from arbowatch.reading.formats import unpack
 from file_writers import dbc, dbf, read, said
 
 TABLE = pl.DataFrame(

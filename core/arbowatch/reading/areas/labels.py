@@ -7,11 +7,11 @@ from pathlib import PurePath
 import polars as pl
 
 from arbowatch.country import Country
-from arbowatch.reading.columns import WITHIN, Columns
-from arbowatch.reading.places import Place, to_places
+from arbowatch.reading.areas.places import Place, to_places
+from arbowatch.reading.columns.roles import WITHIN, Columns
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.selection import HEADING
-from arbowatch.reading.words import code
+from arbowatch.reading.series.selection import HEADING
+from arbowatch.reading.values.text import code
 from arbowatch.settings.reading import ReadOptions
 
 

@@ -10,18 +10,25 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.errors import InputError
-from arbowatch.reading import boundaries
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import Account, counted, listed
-from arbowatch.reading.grid import RAGGED, ROW, in_memory
-from arbowatch.reading.headers import Headers, is_code
-from arbowatch.reading.measures import set_measures, to_numbers
-from arbowatch.reading.numbers import is_number, narrowed
-from arbowatch.reading.places import Gazetteer, identify, loose, split_label, through, to_places
+from arbowatch.reading.areas import boundaries
+from arbowatch.reading.areas.places import (
+    Gazetteer,
+    identify,
+    loose,
+    split_label,
+    through,
+    to_places,
+)
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import Headers, is_code
+from arbowatch.reading.columns.table import Table, find_table
+from arbowatch.reading.formats.grid import RAGGED, ROW, in_memory
+from arbowatch.reading.formats.unpack import unpack
+from arbowatch.reading.report import Account, counted, listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.table import Table, find_table
-from arbowatch.reading.unpack import unpack
-from arbowatch.reading.words import by_value, distinct, fold, is_total, key, snake
+from arbowatch.reading.series.measures import set_measures, to_numbers
+from arbowatch.reading.values.numbers import is_number, narrowed
+from arbowatch.reading.values.text import by_value, distinct, fold, is_total, key, snake
 from arbowatch.settings.reading import ReadOptions
 
 _NUMBERS = ("population", "latitude", "longitude")

@@ -5,13 +5,13 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from arbowatch.errors import InputError
-from arbowatch.reading import dates
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import listed
-from arbowatch.reading.headers import Headers, is_code, is_count, is_personal
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import Headers, is_code, is_count, is_personal
+from arbowatch.reading.columns.table import Table
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.table import Table
-from arbowatch.reading.words import diseases_in, fold, snake
+from arbowatch.reading.report import listed
+from arbowatch.reading.values import dates
+from arbowatch.reading.values.text import diseases_in, fold, snake
 from arbowatch.settings.reading import ReadOptions
 
 # Columns of coarser places, which tell namesakes apart, are "#within0", "#within1" and so on.

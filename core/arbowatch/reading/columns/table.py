@@ -9,16 +9,18 @@ from itertools import pairwise
 import polars as pl
 
 from arbowatch.errors import InputError
-from arbowatch.reading import dates, formats, limits
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import Account, listed
-from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.grid import RAGGED, ROW, Grid, head_of
-from arbowatch.reading.headers import Headers, is_count
+from arbowatch.reading import limits
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import Headers, is_count
+from arbowatch.reading.formats import readers
+from arbowatch.reading.formats.decoding import Decoder
+from arbowatch.reading.formats.grid import RAGGED, ROW, Grid, head_of
+from arbowatch.reading.formats.unpack import Blob
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.numbers import is_figure
-from arbowatch.reading.unpack import Blob
-from arbowatch.reading.words import cell, code, key
+from arbowatch.reading.report import Account, listed
+from arbowatch.reading.values import dates
+from arbowatch.reading.values.numbers import is_figure
+from arbowatch.reading.values.text import cell, code, key
 from arbowatch.settings.reading import ReadOptions
 
 # A line that tells Excel the separator, or a code fence.
@@ -118,7 +120,7 @@ def find_table(
     """The one table among the sheets or the packed files of a file."""
     best: dict[str, tuple[tuple[int, int], Table]] = {}
     for blob in blobs:
-        for grid in formats.grids(blob, Decoder(blob.name, options.encoding, account)):
+        for grid in readers.grids(blob, Decoder(blob.name, options.encoding, account)):
             if found := _with_header(grid, headers, layouts):
                 best[grid.part] = max(best.get(grid.part, found), found, key=lambda pair: pair[0])
     if not best:

@@ -17,10 +17,10 @@ import numpy as np
 import polars as pl
 
 from arbowatch.reading import limits
-from arbowatch.reading.account import SetAside
-from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.grid import ROW, TWO_WAYS, Grid, numbered
-from arbowatch.reading.unpack import BLOCK, Blob, damaged
+from arbowatch.reading.formats.decoding import Decoder
+from arbowatch.reading.formats.grid import ROW, TWO_WAYS, Grid, numbered
+from arbowatch.reading.formats.unpack import BLOCK, Blob, damaged
+from arbowatch.reading.report import SetAside
 
 # After the header, a DBC has a checksum and then the two bytes that open an imploded stream.
 _IMPLODED = (b"\x00\x04", b"\x00\x05", b"\x00\x06", b"\x01\x04", b"\x01\x05", b"\x01\x06")

@@ -8,14 +8,14 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.errors import InputError
-from arbowatch.reading import shaping
-from arbowatch.reading.account import listed
-from arbowatch.reading.areas import AreasFile, at_level, covered, join_areas
-from arbowatch.reading.headers import STATE_RANK, Headers
-from arbowatch.reading.labels import Labels
-from arbowatch.reading.places import Gazetteer, Place, identify, through
+from arbowatch.reading.areas.area_files import AreasFile, at_level, covered, join_areas
+from arbowatch.reading.areas.labels import Labels
+from arbowatch.reading.areas.places import Gazetteer, Place, identify, through
+from arbowatch.reading.columns.headers import STATE_RANK, Headers
+from arbowatch.reading.report import listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.words import by_value, code, is_unknown, key
+from arbowatch.reading.series import aggregate
+from arbowatch.reading.values.text import by_value, code, is_unknown, key
 from arbowatch.settings.reading import ReadOptions
 
 
@@ -57,7 +57,7 @@ def locate(
     if not rows.line_list:
         rows["#own"] = labels.spread(codes, pl.Enum(sorted(set(codes))))
         listed_areas = set() if known is None or level else set(known["area"])
-        shaping.set_aside_sums(rows, country, listed_areas, level)
+        aggregate.set_aside_sums(rows, country, listed_areas, level)
     if level and not any(ids):
         raise rows.table.error(
             f"areas such as {codes[0]} have no {level}",

@@ -11,9 +11,9 @@ import polars as pl
 
 from arbowatch.errors import InputError
 from arbowatch.reading import limits
-from arbowatch.reading.decoding import Decoder
-from arbowatch.reading.grid import HEAD_ROWS, RAGGED, ROW, Grid, Row, numbered
-from arbowatch.reading.unpack import Blob
+from arbowatch.reading.formats.decoding import Decoder
+from arbowatch.reading.formats.grid import HEAD_ROWS, RAGGED, ROW, Grid, Row, numbered
+from arbowatch.reading.formats.unpack import Blob
 
 _SEPARATORS = ",;\t|"
 _WORTH_ARROW = 200_000

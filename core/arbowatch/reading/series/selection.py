@@ -7,13 +7,13 @@ import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.errors import InputError
-from arbowatch.reading.account import listed
-from arbowatch.reading.columns import Columns
-from arbowatch.reading.grid import RAGGED, ROW
+from arbowatch.reading.columns.roles import Columns
+from arbowatch.reading.formats.grid import RAGGED, ROW
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.numbers import is_number
+from arbowatch.reading.report import listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.words import by_value, code, diseases_in, distinct, fold, is_total, key
+from arbowatch.reading.values.numbers import is_number
+from arbowatch.reading.values.text import by_value, code, diseases_in, distinct, fold, is_total, key
 from arbowatch.settings.reading import ReadOptions
 
 HEADING = "#heading"

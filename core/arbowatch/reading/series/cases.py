@@ -11,25 +11,26 @@ from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.errors import InputError, NegativeCountError
 from arbowatch.periods import Calendar, Step
-from arbowatch.reading import limits, selection, shaping
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import Account, counted, listed
-from arbowatch.reading.across import find_across, lengthen
-from arbowatch.reading.areas import AreasFile
-from arbowatch.reading.columns import WITHIN
-from arbowatch.reading.grid import ROW
-from arbowatch.reading.headers import is_personal
-from arbowatch.reading.labels import Labels, only_area
-from arbowatch.reading.locating import Located, locate
-from arbowatch.reading.measures import set_measures, to_numbers
-from arbowatch.reading.numbers import DASHES, is_no_figure
-from arbowatch.reading.places import split_label
-from arbowatch.reading.recognition import recognise
+from arbowatch.reading import limits
+from arbowatch.reading.areas.area_files import AreasFile
+from arbowatch.reading.areas.area_matching import Located, locate
+from arbowatch.reading.areas.labels import Labels, only_area
+from arbowatch.reading.areas.places import split_label
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.columns.headers import is_personal
+from arbowatch.reading.columns.recognition import recognise
+from arbowatch.reading.columns.roles import WITHIN
+from arbowatch.reading.formats.grid import ROW
+from arbowatch.reading.formats.unpack import unpack
+from arbowatch.reading.report import Account, counted, listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.shaping import AS_OF, KEY
-from arbowatch.reading.timing import DATE_HELP, DAY, Spacing, Timing
-from arbowatch.reading.unpack import unpack
-from arbowatch.reading.words import by_value, code, key
+from arbowatch.reading.series import aggregate, selection
+from arbowatch.reading.series.aggregate import AS_OF, KEY
+from arbowatch.reading.series.measures import set_measures, to_numbers
+from arbowatch.reading.series.time_step import DATE_HELP, DAY, Spacing, Timing
+from arbowatch.reading.series.wide import find_across, lengthen
+from arbowatch.reading.values.numbers import DASHES, is_no_figure
+from arbowatch.reading.values.text import by_value, code, key
 from arbowatch.settings.reading import ReadOptions
 from arbowatch.snapshot import latest
 
@@ -101,11 +102,11 @@ class CasesFile:
             rows.frame = rows.frame.clear()
             rows.require_some("More than half of the cases have no usable date or area.")
         if self.line_list:
-            counts = shaping.count_cases(rows, calendar, spacing)
+            counts = aggregate.count_cases(rows, calendar, spacing)
         else:
             if self.options.rows != "parts":
-                shaping.refuse_repeats(rows, ["cases", *self.measures], "cases")
-            counts = shaping.add_up(rows, self.measures, calendar, spacing, sparse=self.sparse)
+                aggregate.refuse_repeats(rows, ["cases", *self.measures], "cases")
+            counts = aggregate.add_up(rows, self.measures, calendar, spacing, sparse=self.sparse)
         if self.sparse:
             counts = self._with_zeros(counts, rows, calendar, located.without_cases)
         return self._finished(counts, located, calendar)
@@ -284,7 +285,7 @@ class CasesFile:
             rows[name] = column
         if self.line_list:
             rows.frame = rows.frame.drop(self.time, "year", "disease", "status", strict=False)
-            shaping.set_aside_absurd_dates(rows)
+            aggregate.set_aside_absurd_dates(rows)
         else:
             future = rows[DAY] > date.today() + timedelta(limits.COUNT_DAYS_AHEAD)
             rows.refuse(
@@ -305,7 +306,7 @@ class CasesFile:
             if calendar.between(first, opens) > calendar.periods_in(4):
                 first = min(opens, last)
         areas = [*counts["area"].unique(), *silent]
-        zeros = shaping.zero_grid(areas, first, last, calendar, rows.file)
+        zeros = aggregate.zero_grid(areas, first, last, calendar, rows.file)
         if AS_OF not in counts.columns:
             return pl.concat([counts, zeros.join(counts, on=KEY, how="anti")], how="diagonal")
         if not self.line_list:
@@ -320,7 +321,7 @@ class CasesFile:
         span = calendar.between(*counts["period_start"].sort()[[0, -1]]) + 1
         limits.check(span * counts["area"].n_unique(), limits.AREA_PERIODS, "areas × periods", file)
         if AS_OF in counts.columns:
-            counts = shaping.running_totals(counts) if self.line_list else counts
+            counts = aggregate.running_totals(counts) if self.line_list else counts
             vintages = tables.conform(counts, tables.Vintages)
             counts = latest(vintages)
         known = [name for name in v.MEASURES if name in counts.columns]

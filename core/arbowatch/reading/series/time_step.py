@@ -10,10 +10,11 @@ from typing import Literal
 import polars as pl
 
 from arbowatch.periods import Calendar, Step
-from arbowatch.reading import dates, limits
+from arbowatch.reading import limits
 from arbowatch.reading.layout import Layout
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.words import by_value, code, distinct, fold, is_unknown
+from arbowatch.reading.values import dates
+from arbowatch.reading.values.text import by_value, code, distinct, fold, is_unknown
 from arbowatch.settings.reading import ReadOptions
 
 DAY = "#day"

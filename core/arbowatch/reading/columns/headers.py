@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from arbowatch.errors import InputError
-from arbowatch.reading import vocabulary as v
+from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.words import clean, diseases_in, fold, key
+from arbowatch.reading.values.text import clean, diseases_in, fold, key
 
 _LINKS = re.compile(r"\b(de|da|do|dos|das|del|la|los|of|the)\b")
 _UNIT = re.compile(r" (deg ?)?(c|k|f|celsius|kelvin|fahrenheit|mm|pct|percent)$")

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from arbowatch.reading import vocabulary as v
-from arbowatch.reading.account import counted
-from arbowatch.reading.grid import ROW
-from arbowatch.reading.numbers import Mark, both_ways, is_no_figure, marks_shown, narrowed
+from arbowatch.reading.columns import vocabulary as v
+from arbowatch.reading.formats.grid import ROW
+from arbowatch.reading.report import counted
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.words import fold
+from arbowatch.reading.values.numbers import Mark, both_ways, is_no_figure, marks_shown, narrowed
+from arbowatch.reading.values.text import fold
 
 _WHOLE = ("cases", "population", "#total")
 _OTHER: dict[Mark, Mark] = {"point": "comma", "comma": "point"}

@@ -10,8 +10,8 @@ import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.errors import InputError
-from arbowatch.reading.account import Account, counted, listed
-from arbowatch.reading.words import cell, code, fold, is_unknown, key
+from arbowatch.reading.report import Account, counted, listed
+from arbowatch.reading.values.text import cell, code, fold, is_unknown, key
 from arbowatch.settings.reading import ReadOptions
 
 _CODE_AND_NAME = re.compile(r"([0-9]{2,})(?: - ?| )(\D.*)")

@@ -9,11 +9,11 @@ from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.periods import Calendar
 from arbowatch.reading import limits
-from arbowatch.reading.account import counted, listed
-from arbowatch.reading.grid import ROW
-from arbowatch.reading.places import through
+from arbowatch.reading.areas.places import through
+from arbowatch.reading.formats.grid import ROW
+from arbowatch.reading.report import counted, listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.timing import DAY, Spacing
+from arbowatch.reading.series.time_step import DAY, Spacing
 
 KEY = ["area", "period_start"]
 AS_OF = "reported_as_of"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from arbowatch.periods import Step
 from arbowatch.reading import limits
-from arbowatch.reading.words import code, fold
+from arbowatch.reading.values.text import code, fold
 
 _MONTH_NAMES = (
     "january janeiro enero",

@@ -1,0 +1,1 @@
+"""Areas files, boundaries, and matching a file's place labels to area ids."""

@@ -1,0 +1,1 @@
+"""Finding the header row, the file's layout and the role of each column."""

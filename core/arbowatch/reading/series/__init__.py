@@ -1,0 +1,1 @@
+"""From loaded rows to time series of cases, weather and ENSO indices."""

@@ -1,0 +1,1 @@
+"""Parsing of single values: text, numbers and dates."""
