@@ -88,7 +88,7 @@ class InputLoader:
     progress: Progress = no_progress
     fall_back: bool = True
     fetched: list[downloads.Fetched] = field(default_factory=list)
-    account: api.Account = field(default_factory=api.Account)
+    account: api.ReadReport = field(default_factory=api.ReadReport)
 
     def counts(self, until: date | None = None) -> Counts:
         """The cases and areas, from the watch's file or else its source."""
@@ -162,9 +162,7 @@ class InputLoader:
         watch, source = self.setup.watch, self.setup.source
         areas = None
         if watch.areas:
-            areas = api.read_areas(
-                watch.areas, self.setup.country, watch.read, account=self.account
-            )
+            areas = api.read_areas(watch.areas, self.setup.country, watch.read, report=self.account)
         fetched = self._fetch(source, self.fall_back, until=until, areas=areas)
         download = fetched.download
         if download.cases is None:
@@ -196,14 +194,14 @@ class InputLoader:
         found = {}
         if watch.climate is not None:
             found["climate"] = api.read_climate(
-                watch.climate, country, watch.read, areas=areas, step=step, account=account
+                watch.climate, country, watch.read, areas=areas, step=step, report=account
             )
         if watch.climate_forecast is not None:
             found["climate_forecast"] = api.read_climate_forecast(
-                watch.climate_forecast, country, watch.read, areas=areas, account=account
+                watch.climate_forecast, country, watch.read, areas=areas, report=account
             )
         if watch.enso is not None:
-            found["enso"] = api.read_enso(watch.enso, account=account)
+            found["enso"] = api.read_enso(watch.enso, report=account)
         return found
 
     def _covariate(self, source: Source, areas: pl.DataFrame | None, until: date) -> Download:

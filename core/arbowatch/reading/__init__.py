@@ -1,1 +1,1 @@
-"""Files as people have them, read into our tables."""
+"""Parsers that turn users' files into the declared tables. `api` is the entry point."""

@@ -1,4 +1,4 @@
-"""What we refuse to read: far above what a ministry brings, and below what stalls a machine."""
+"""Size limits on input files: far above real data, and below what exhausts a machine."""
 
 from arbowatch.errors import InputError
 
@@ -15,7 +15,7 @@ SHEET_CELLS = 50_000_000
 AREA_PERIODS = 30_000_000
 FIRST_YEAR = 1900
 LAST_YEAR = 2100
-# A case may be dated a little ahead by a slip; a form may list the rest of its year.
+# A typing error may date a case a little ahead; a form may list the rest of its year.
 DAYS_AHEAD = 31
 COUNT_DAYS_AHEAD = 366
 
@@ -31,7 +31,7 @@ def check(size: int, limit: int, what: str, file: str) -> None:
 
 
 def check_expansion(unpacked: int, packed: int, file: str) -> None:
-    """Refuse a compressed file that grows as no real table does."""
+    """Refuse a decompression bomb: a file that expands more than any real table does."""
     check(unpacked, STREAMED_BYTES, "bytes", file)
     if unpacked > max(FREE_EXPANSION_BYTES, packed * EXPANSION):
         raise InputError(

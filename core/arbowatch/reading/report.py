@@ -1,4 +1,4 @@
-"""The record of how files were understood, and of every row that was not used."""
+"""The read report: how each file was interpreted, and every row that was dropped."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,13 +7,13 @@ EXAMPLES = 3
 
 
 @dataclass(frozen=True)
-class SetAside:
+class DroppedRows:
     """Rows, or cells of a wide table, that are not in the result.
 
     Attributes:
-        cases: The cases in them, where that can be told.
-        places: Where the first few are. Never their contents, which may be personal.
-        lost: Whether real cases are missing for it, as against totals or discarded cases.
+        cases: The number of cases in them, if known.
+        places: Line numbers of the first few. Contents are omitted, as they may be personal.
+        lost: Whether they held real cases, unlike totals or discarded cases.
     """
 
     reason: str
@@ -33,10 +33,10 @@ class SetAside:
 
 
 @dataclass
-class Account:
-    """What the readers have to say. Pass one to a reader to hear it."""
+class ReadReport:
+    """Collects remarks and dropped rows. Pass one to a reader, which fills it."""
 
-    set_aside: list[SetAside] = field(default_factory=list)
+    dropped: list[DroppedRows] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
     def remark(self, file: str, text: str) -> None:
@@ -46,12 +46,12 @@ class Account:
 
     @property
     def lost_cases(self) -> int:
-        """The real cases that the result lacks."""
-        return sum(entry.cases or 0 for entry in self.set_aside if entry.lost)
+        """The number of real cases in dropped rows."""
+        return sum(entry.cases or 0 for entry in self.dropped if entry.lost)
 
     def lines(self) -> list[str]:
-        """The whole account, for a terminal or a log."""
-        return [*self.remarks, *map(str, self.set_aside)]
+        """The report as lines for a terminal or a log."""
+        return [*self.remarks, *map(str, self.dropped)]
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""A table's rows on their way to being ours. A row leaves only with an entry in the account."""
+"""A table's rows during parsing. Every dropped row is recorded in the read report."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,16 +8,16 @@ import polars as pl
 from arbowatch.errors import InputError
 from arbowatch.reading.columns.table import Table
 from arbowatch.reading.formats.grid import ROW
-from arbowatch.reading.report import EXAMPLES, Account, SetAside, counted
-from arbowatch.reading.values.text import clean, holds
+from arbowatch.reading.report import EXAMPLES, DroppedRows, ReadReport, counted
+from arbowatch.reading.values.text import clean, where_unique
 
 # In a wide table, the header of the column that a cell came from.
-ACROSS = "#across"
+WIDE_HEADER = "#wide header"
 
 
 @dataclass
 class Rows:
-    """Columns named by their roles.
+    """The loaded rows of a file, with columns named by their roles.
 
     Attributes:
         headers: What the file calls each column.
@@ -27,7 +27,7 @@ class Rows:
     frame: pl.DataFrame
     table: Table
     headers: dict[str, str]
-    account: Account
+    report: ReadReport
     line_list: bool = False
 
     def __contains__(self, name: str) -> bool:
@@ -48,18 +48,18 @@ class Rows:
         """Where a column has a value that passes `test`; nowhere if there is no such column."""
         if name not in self:
             return pl.repeat(False, self.frame.height, eager=True)
-        return holds(self[name], test)
+        return where_unique(self[name], test)
 
     def filled(self, name: str) -> pl.Series:
         """Where a column has a value."""
         return self.where(name, bool)
 
     def remark(self, text: str) -> None:
-        """See `Account.remark`."""
-        self.account.remark(self.file, text)
+        """See `ReadReport.remark`."""
+        self.report.remark(self.file, text)
 
-    def set_aside(self, which: pl.Series, reason: str, *, lost: bool = False) -> None:
-        """Take rows out; `lost` if they held real cases."""
+    def drop(self, which: pl.Series, reason: str, *, lost: bool = False) -> None:
+        """Remove rows and report them. `lost` says that they held real cases."""
         which = which.fill_null(False)
         if not which.any():
             return
@@ -70,12 +70,12 @@ class Rows:
         elif "cases" in self and self["cases"].dtype.is_numeric():
             cases = int(self["cases"].filter(which).sum()) or None
         places = tuple(f"{self.table.grid.unit} {number}" for number in numbers.head(EXAMPLES))
-        self.account.set_aside.append(
-            SetAside(reason, len(numbers), cases, places, self.file, lost=lost)
+        self.report.dropped.append(
+            DroppedRows(reason, len(numbers), cases, places, self.file, lost=lost)
         )
         self.frame = self.frame.filter(~which)
 
-    def refuse(
+    def fail_if(
         self,
         which: pl.Series,
         name: str,
@@ -83,13 +83,13 @@ class Rows:
         remedy: str,
         error: type[InputError] = InputError,
     ) -> None:
-        """Stop if there are such rows. `cause` follows the first one's value in column `name`."""
+        """Raise if any row is selected. The message quotes column `name`, then `cause`."""
         which = which.fill_null(False)
         if not which.any():
             return
         first = self.frame.row(int(which.arg_max() or 0), named=True)
         place = f"{self.table.grid.unit} {first[ROW]}"
-        if header := self.headers.get(name) or first.get(ACROSS):
+        if header := self.headers.get(name) or first.get(WIDE_HEADER):
             place += f", column {header}"
         if name:
             value = "" if first[name] is None else clean(str(first[name])).removesuffix("e0")
@@ -99,17 +99,17 @@ class Rows:
             cause += f" (likewise in {counted(others, 'more row')})"
         raise error(cause, file=self.file, place=place, remedy=remedy)
 
-    def reject(self, which: pl.Series, name: str, cause: str, remedy: str) -> None:
-        """`refuse` in a table of counts. Every large line list has slips, so it only loses rows."""
+    def fail_or_drop(self, which: pl.Series, name: str, cause: str, remedy: str) -> None:
+        """Fail in a table of counts. In a line list, where entry errors are usual, drop rows."""
         if self.line_list and not which.all():
-            self.set_aside(which, f"{self.headers.get(name, '')} {cause}".strip(), lost=True)
+            self.drop(which, f"{self.headers.get(name, '')} {cause}".strip(), lost=True)
         else:
-            self.refuse(which, name, cause, remedy)
+            self.fail_if(which, name, cause, remedy)
 
-    def require_some(self, remedy: str = "Check the file and the options.") -> None:
-        """Stop if every row has been set aside."""
+    def require_rows(self, remedy: str = "Check the file and the options.") -> None:
+        """Raise if every row has been dropped."""
         if self.frame.is_empty():
-            reasons = [entry.reason for entry in self.account.set_aside if entry.file == self.file]
+            reasons = [entry.reason for entry in self.report.dropped if entry.file == self.file]
             raise InputError(
                 f"no row is left to read ({'; '.join(dict.fromkeys(reasons))})",
                 file=self.file,

@@ -1,4 +1,4 @@
-"""Areas files: boundaries and tables of traits, joined by area."""
+"""Areas files: boundaries and attribute tables, joined by area."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -13,10 +13,10 @@ from arbowatch.errors import InputError
 from arbowatch.reading.areas import boundaries
 from arbowatch.reading.areas.places import (
     Gazetteer,
+    apply_to_codes,
     identify,
-    loose,
+    match_key,
     split_label,
-    through,
     to_places,
 )
 from arbowatch.reading.columns import vocabulary as v
@@ -24,11 +24,11 @@ from arbowatch.reading.columns.headers import Headers, is_code
 from arbowatch.reading.columns.table import Table, find_table
 from arbowatch.reading.formats.grid import RAGGED, ROW, in_memory
 from arbowatch.reading.formats.unpack import unpack
-from arbowatch.reading.report import Account, counted, listed
+from arbowatch.reading.report import ReadReport, counted, listed
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.series.measures import set_measures, to_numbers
-from arbowatch.reading.values.numbers import is_number, narrowed
-from arbowatch.reading.values.text import by_value, distinct, fold, is_total, key, snake
+from arbowatch.reading.values.numbers import downcast, is_number
+from arbowatch.reading.values.text import distinct, fold, is_total, key, map_unique, snake
 from arbowatch.settings.reading import ReadOptions
 
 _NUMBERS = ("population", "latitude", "longitude")
@@ -36,17 +36,17 @@ _NAME = re.compile(r"nom|nm|name|.*name$")
 
 
 class AreasFile:
-    """One areas file, whose column of ids is chosen once it is known what is looked for."""
+    """One areas file. Its id column is chosen later, by overlap with the cases' areas."""
 
     def __init__(
-        self, path: Path, country: Country, options: ReadOptions, account: Account
+        self, path: Path, country: Country, options: ReadOptions, report: ReadReport
     ) -> None:
         self.country, self.options = country, options
         self.headers = Headers(country.layouts, options.column)
         blobs = unpack(path)
-        shaped = boundaries.read_boundaries(blobs[0], options, account) if len(blobs) == 1 else None
+        shaped = boundaries.read_boundaries(blobs[0], options, report) if len(blobs) == 1 else None
         if shaped is None:
-            table = find_table(blobs, self.headers, (), options, account)
+            table = find_table(blobs, self.headers, (), options, report)
         else:
             properties = shaped.drop("geometry")
             if not properties.width:
@@ -59,11 +59,11 @@ class AreasFile:
             table = Table(grid, 0, properties.columns, [], [])
         columns = {f"#{i}": i for i, header in enumerate(table.headers) if header}
         names = {name: table.headers[i] for name, i in columns.items()}
-        self.rows = Rows(table.load(columns, columns), table, names, account)
+        self.rows = Rows(table.load(columns, columns), table, names, report)
         if shaped is not None:
             self.rows["geometry"] = shaped["geometry"]
         else:
-            self._set_aside_prose()
+            self._drop_non_data()
 
     def has_codes(self) -> bool:
         """Whether some column's header says that it holds ids."""
@@ -75,7 +75,7 @@ class AreasFile:
 
     def mentions(self, label: str) -> bool:
         """Whether some area has this code or name."""
-        return any(loose(label) in labels for labels in self._labels.values())
+        return any(match_key(label) in labels for labels in self._labels.values())
 
     def areas(self, wanted: Sequence[Collection[str]], known: pl.DataFrame | None) -> pl.DataFrame:
         """The file's table. One that has only names takes its ids from the `known` areas.
@@ -84,7 +84,7 @@ class AreasFile:
         """
         rows = self.rows
         present = {label for labels in self._labels.values() for label in labels}
-        shared = (present.intersection(map(loose, labels)) for labels in wanted)
+        shared = (present.intersection(map(match_key, labels)) for labels in wanted)
         id_column, name_column = self._id_and_name(next(filter(None, shared), set()))
         within = [
             name
@@ -96,19 +96,19 @@ class AreasFile:
         places = to_places(labels.rows(), self.country)
         coded = any(place.is_coded for place in places)
         gazetteer = None if known is None else Gazetteer(known, self.country)
-        account = Account() if coded else rows.account
-        ids = identify(places, gazetteer, self.country, self.options, account, rows.file)
+        report = ReadReport() if coded else rows.report
+        ids = identify(places, gazetteer, self.country, self.options, report, rows.file)
         rows["area"] = pl.Series(ids, dtype=pl.String)
         if any(place.name for place in places):
             rows["name"] = pl.Series([place.name or None for place in places], dtype=pl.String)
-        rows.set_aside(rows["area"].is_null(), "no area id")
-        rows.require_some("Name the ids with --id-property.")
+        rows.drop(rows["area"].is_null(), "no area id")
+        rows.require_rows("Name the ids with --id-property.")
         self._name_traits([n for n in rows.headers if n not in (id_column, name_column)])
         frame = rows.frame.drop(ROW, RAGGED, pl.selectors.starts_with("#"))
         frame = frame.unique(maintain_order=True)
         if "geometry" not in frame.columns:
             again = frame.filter(pl.col("area").is_duplicated())["area"]
-            rows.refuse(
+            rows.fail_if(
                 rows["area"].is_in(again.implode()) & ~rows["area"].is_first_distinct(),
                 "area",
                 "is listed twice, with different values",
@@ -119,7 +119,7 @@ class AreasFile:
             frame = merged(frame)
         return frame
 
-    def _set_aside_prose(self) -> None:
+    def _drop_non_data(self) -> None:
         rows = self.rows
         filled = sum(rows.filled(name).cast(pl.Int32) for name in rows.headers)
         first = next(iter(rows.headers))
@@ -127,17 +127,15 @@ class AreasFile:
         alone &= rows[RAGGED] | rows.where(first, lambda text: ":" in text or len(text) > 50)
         units = ~rows.filled(first) & (rows[ROW] == rows[ROW][0])
         repeated = rows.where(first, rows.headers[first].__eq__)
-        rows.set_aside(
-            (filled == 0) | alone | units | repeated, "not data: blank, a heading or a note"
-        )
-        rows.set_aside(rows.where(first, is_total), "totals")
-        rows.refuse(
+        rows.drop((filled == 0) | alone | units | repeated, "not data: blank, a heading or a note")
+        rows.drop(rows.where(first, is_total), "totals")
+        rows.fail_if(
             rows[RAGGED],
             "",
             f"the row does not have the header's {len(rows.table.headers)} cells",
             "Look for a missing cell, or for a separator in a value that has no quotes.",
         )
-        rows.require_some()
+        rows.require_rows()
 
     @cached_property
     def _labels(self) -> dict[str, list[str]]:
@@ -148,8 +146,10 @@ class AreasFile:
             role = (self.headers.role(header) or ("",))[0]
             if role in _NUMBERS or (role != "area" and 2 * len(texts) < self.rows.frame.height):
                 texts = []
-            ids = through(self.country.normalise_area, (split_label(text)[0] for text in texts))
-            found[name] = [loose(id_) for id_ in ids if id_]
+            ids = apply_to_codes(
+                self.country.normalise_area, (split_label(text)[0] for text in texts)
+            )
+            found[name] = [match_key(id_) for id_ in ids if id_]
         return found
 
     def _id_and_name(self, wanted: set[str]) -> tuple[str, str | None]:
@@ -248,16 +248,16 @@ class AreasFile:
         traits = [n for n in rows.headers if not n.startswith("#")]
         numeric = [n for n in traits if n in _NUMBERS or (n != "region" and self._is_measure(n))]
         for name in set_measures(rows, to_numbers(rows, numeric, self.options.decimal)):
-            rows[name] = rows[name] if name in _NUMBERS else narrowed(rows[name])
+            rows[name] = rows[name] if name in _NUMBERS else downcast(rows[name])
         for name in traits:
             if name not in numeric:
-                rows[name] = by_value(rows[name], str, pl.String)
+                rows[name] = map_unique(rows[name], str, pl.String)
         if "region" in rows:
             spelling = {fold(text): text for text in reversed(distinct(rows["region"]))}
-            rows["region"] = by_value(rows["region"], lambda t: spelling[fold(t)], pl.String)
+            rows["region"] = map_unique(rows["region"], lambda t: spelling[fold(t)], pl.String)
         for name, most in (("latitude", 90), ("longitude", 360)):
             if name in rows:
-                rows.refuse(rows[name].abs() > most, name, f"is no {name}", "Give it in degrees.")
+                rows.fail_if(rows[name].abs() > most, name, f"is no {name}", "Give it in degrees.")
 
     def _is_measure(self, name: str) -> bool:
         rows = self.rows
@@ -325,7 +325,11 @@ def at_level(areas: pl.DataFrame, country: Country, level: str) -> pl.DataFrame:
 
 
 def covered(
-    areas: pl.DataFrame, with_counts: Collection[str], country: Country, account: Account, file: str
+    areas: pl.DataFrame,
+    with_counts: Collection[str],
+    country: Country,
+    report: ReadReport,
+    file: str,
 ) -> list[str]:
     """The listed areas without counts that belong to the watch all the same.
 
@@ -339,7 +343,7 @@ def covered(
         shares.append(pl.when(group.is_not_null()).then(has.mean().over(group)))
     absent = areas.select("area", belongs=pl.max_horizontal(shares) >= 0.5).filter(~has)
     if outside := absent.height - int(absent["belongs"].sum()):
-        account.remark(
+        report.remark(
             file, f"{counted(outside, 'area')} of the areas files lie outside it, and are left out"
         )
     return absent.filter("belongs")["area"].to_list()

@@ -1,4 +1,4 @@
-"""Brings a cases file's places and the areas files together, at one level."""
+"""Matches a cases file's places to the areas files, at one administrative level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,17 +10,17 @@ from arbowatch.country import Country
 from arbowatch.errors import InputError
 from arbowatch.reading.areas.area_files import AreasFile, at_level, covered, join_areas
 from arbowatch.reading.areas.labels import Labels
-from arbowatch.reading.areas.places import Gazetteer, Place, identify, through
+from arbowatch.reading.areas.places import Gazetteer, Place, apply_to_codes, identify
 from arbowatch.reading.columns.headers import STATE_RANK, Headers
 from arbowatch.reading.report import listed
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.series import aggregate
-from arbowatch.reading.values.text import by_value, code, is_unknown, key
+from arbowatch.reading.values.text import code, is_unknown, key, map_unique
 from arbowatch.settings.reading import ReadOptions
 
 
 @dataclass(frozen=True)
-class Located:
+class MatchedAreas:
     """A watch's areas.
 
     Attributes:
@@ -33,31 +33,31 @@ class Located:
     unlisted: Sequence[str] = ()
 
 
-def locate(
+def match_areas(
     labels: Labels, files: Sequence[AreasFile], country: Country, options: ReadOptions
-) -> Located:
+) -> MatchedAreas:
     """Give each row its `area`, and in a table its `#own` one, which may be finer."""
     rows, places = labels.rows, labels.places
     known = _known_areas(places, files, country) if files else None
     gazetteer = _regions(labels, country) if known is None else Gazetteer(known, country)
-    own = identify(places, gazetteer, country, options, rows.account, rows.file)
+    own = identify(places, gazetteer, country, options, rows.report, rows.file)
     # A code for "somewhere in this state" has no area, but counts toward its state.
     codes = [area or place.label for area, place in zip(own, places, strict=True)]
     level = _level(codes, known, country, options, rows)
-    ids = through(country.parent_area[level], codes) if level else own
+    ids = apply_to_codes(country.parent_area[level], codes) if level else own
     if known is not None and level:
         known = at_level(known, country, level)
     for name in options.where.keys() & country.parent_area.keys():
         wanted = options.where[name]
         inside = _inside(codes, name, wanted, country)
-        rows.set_aside(~labels.spread(inside, pl.Boolean), f"--where {name}={wanted}")
-        rows.require_some(f"Check the value of --where {name}.")
+        rows.drop(~labels.per_row(inside, pl.Boolean), f"--where {name}={wanted}")
+        rows.require_rows(f"Check the value of --where {name}.")
         if known is not None:
             known = known.filter(pl.Series(_inside(known["area"], name, wanted, country)))
     if not rows.line_list:
-        rows["#own"] = labels.spread(codes, pl.Enum(sorted(set(codes))))
+        rows["#own"] = labels.per_row(codes, pl.Enum(sorted(set(codes))))
         listed_areas = set() if known is None or level else set(known["area"])
-        aggregate.set_aside_sums(rows, country, listed_areas, level)
+        aggregate.drop_sums(rows, country, listed_areas, level)
     if level and not any(ids):
         raise rows.table.error(
             f"areas such as {codes[0]} have no {level}",
@@ -66,7 +66,7 @@ def locate(
     labels.assign(ids)
     areas = _named(labels, ids, level)
     if known is None:
-        return Located(_with_region_names(areas, country))
+        return MatchedAreas(_with_region_names(areas, country))
     if not set(known["area"]) & set(areas["area"]):
         raise InputError(
             f"none of its areas ({listed(areas['area'], 3)}) is in"
@@ -79,12 +79,12 @@ def locate(
 
 def _with_listed(
     areas: pl.DataFrame, known: pl.DataFrame, country: Country, options: ReadOptions, rows: Rows
-) -> Located:
+) -> MatchedAreas:
     with_rows = set(areas["area"])
     unlisted = sorted(with_rows - set(known["area"]))
     silent = sorted(set(known["area"]) - with_rows)
     if options.absent != "zero":
-        silent = covered(known, with_rows, country, rows.account, rows.file)
+        silent = covered(known, with_rows, country, rows.report, rows.file)
     areas = pl.concat([areas, pl.DataFrame({"area": silent}, {"area": pl.String})], how="diagonal")
     areas = areas.join(known, on="area", how="left", suffix="#")
     if "name#" in areas.columns:
@@ -92,7 +92,7 @@ def _with_listed(
     # A name that matched nothing may be one of the silent areas, whose zeros would be false.
     complete = rows.line_list or options.absent == "zero"
     zeros = silent if complete and all(area.isdigit() for area in unlisted) else []
-    return Located(
+    return MatchedAreas(
         tables.conform(_with_region_names(areas, country), tables.Areas), zeros, unlisted
     )
 
@@ -130,7 +130,9 @@ def _known_areas(
 ) -> pl.DataFrame:
     ids = [place.id for place in places if place.id]
     named = {place.id: place.name for place in places if place.id and place.name}
-    parents = [p for parent in country.parent_area.values() for p in through(parent, ids) if p]
+    parents = [
+        p for parent in country.parent_area.values() for p in apply_to_codes(parent, ids) if p
+    ]
     own = pl.DataFrame({"area": list(named), "name": list(named.values())}) if named else None
     return join_areas(files, [ids, list(named.values()), parents], own)
 
@@ -148,10 +150,10 @@ def _level(
     if options.level or known is None or set(codes) & set(known["area"]):
         return options.level
     for level, parent in country.parent_area.items():
-        if set(through(parent, codes)) & set(known["area"]):
+        if set(apply_to_codes(parent, codes)) & set(known["area"]):
             rows.remark(f"added up by {level}, which is what the areas files list")
             return level
-        if set(through(parent, known["area"])) & set(codes):
+        if set(apply_to_codes(parent, known["area"])) & set(codes):
             rows.remark(f"the areas of the areas files are united by {level}, as the cases are")
             return level
     return None
@@ -159,9 +161,13 @@ def _level(
 
 def _inside(areas: Sequence[str] | pl.Series, level: str, wanted: str, country: Country) -> list:
     named = {key(name): area for area, name in country.region_names.items()}
-    ids = through(country.normalise_area, (named.get(key(w), code(w)) for w in wanted.split("|")))
+    ids = apply_to_codes(
+        country.normalise_area, (named.get(key(w), code(w)) for w in wanted.split("|"))
+    )
     keys = {key(area) for area in ids if area}
-    return [key(parent or "") in keys for parent in through(country.parent_area[level], areas)]
+    return [
+        key(parent or "") in keys for parent in apply_to_codes(country.parent_area[level], areas)
+    ]
 
 
 def _named(labels: Labels, ids: list[str | None], level: str | None) -> pl.DataFrame:
@@ -172,7 +178,7 @@ def _named(labels: Labels, ids: list[str | None], level: str | None) -> pl.DataF
     names = names.gather(frame["#place"])
     if f"#name {level}" in rows:
         column = frame[f"#name {level}"]
-        names = by_value(column, lambda text: None if is_unknown(text) else text, pl.String)
+        names = map_unique(column, lambda text: None if is_unknown(text) else text, pl.String)
     elif level:
         own = [area == place.id for area, place in zip(ids, labels.places, strict=True)]
         names = names.set(~pl.Series(own).gather(frame["#place"]), None)

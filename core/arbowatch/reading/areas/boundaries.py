@@ -14,7 +14,7 @@ from arbowatch.reading.formats import readers
 from arbowatch.reading.formats.decoding import Decoder
 from arbowatch.reading.formats.grid import as_text
 from arbowatch.reading.formats.unpack import Blob, damaged, members_of
-from arbowatch.reading.report import Account, counted
+from arbowatch.reading.report import ReadReport, counted
 from arbowatch.settings.reading import ReadOptions
 
 # The id that a GeoJSON feature has beside its properties.
@@ -23,9 +23,9 @@ _WGS84 = re.compile(r".*(CRS84|EPSG:+4326)", re.IGNORECASE)
 _Layer = tuple[pl.DataFrame, np.ndarray, Any]
 
 
-def read_boundaries(blob: Blob, options: ReadOptions, account: Account) -> pl.DataFrame | None:
+def read_boundaries(blob: Blob, options: ReadOptions, report: ReadReport) -> pl.DataFrame | None:
     """The properties and the `geometry` of each feature; None if the file holds no boundaries."""
-    layer = _layer(blob, options, account)
+    layer = _layer(blob, options, report)
     if layer is None:
         return None
     import shapely
@@ -39,10 +39,10 @@ def read_boundaries(blob: Blob, options: ReadOptions, account: Account) -> pl.Da
         shapes[invalid] = shapely.make_valid(
             shapes[invalid], method="structure", keep_collapsed=False
         )
-        account.remark(blob.name, f"repaired {counted(int(invalid.sum()), 'invalid shape')}")
+        report.remark(blob.name, f"repaired {counted(int(invalid.sum()), 'invalid shape')}")
     shapes[shapely.is_empty(shapes)] = None
     if absent := int(shapely.is_missing(shapes).sum()):
-        account.remark(blob.name, f"{counted(absent, 'feature')} without a usable shape")
+        report.remark(blob.name, f"{counted(absent, 'feature')} without a usable shape")
     geometry = pl.Series("geometry", shapely.to_wkb(shapes).tolist(), pl.Binary)
     return pl.DataFrame([*properties.drop("geometry", strict=False), geometry])
 
@@ -66,13 +66,13 @@ def centres(shapes: pl.Series) -> tuple[pl.Series, pl.Series]:
     )
 
 
-def _layer(blob: Blob, options: ReadOptions, account: Account) -> _Layer | None:
+def _layer(blob: Blob, options: ReadOptions, report: ReadReport) -> _Layer | None:
     if blob.kind == "parquet":
         return _geoparquet(blob)
     zipped = blob.kind == "zip" and any(n.lower().endswith(".shp") for n in members_of(blob))
     if zipped or blob.kind in ("shapefile", "geopackage"):
         return _through_gdal(blob, options.sheet)
-    decoder = Decoder(blob.name, options.encoding, account)
+    decoder = Decoder(blob.name, options.encoding, report)
     if blob.kind != "text" or not readers.is_json(readers.opening(blob, decoder)):
         return None
     document = readers.load_json(blob, decoder)

@@ -1,4 +1,4 @@
-"""The area of each row of a cases or a climate file."""
+"""Extracts the distinct place labels from the rows of a cases or climate file."""
 
 import re
 from dataclasses import dataclass
@@ -51,15 +51,15 @@ class Labels:
         labels = rows.frame[first].select("area", name, *within).cast(pl.String)
         return cls(rows, to_places(labels.rows(), country))
 
-    def spread(self, values: list, dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
+    def per_row(self, values: list, dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
         """A value for each place as a value for each row."""
         return pl.Series(values, dtype=dtype).gather(self.rows["#place"])
 
     def assign(self, ids: list[str | None]) -> None:
-        """Give the rows their `area`, and set aside those that have none."""
-        self.rows["area"] = self.spread(ids, pl.Enum(sorted({*filter(None, ids)})))
-        self.rows.set_aside(self.rows["area"].is_null(), "the area is not known", lost=True)
-        self.rows.require_some()
+        """Give the rows their `area`, and drop those that have none."""
+        self.rows["area"] = self.per_row(ids, pl.Enum(sorted({*filter(None, ids)})))
+        self.rows.drop(self.rows["area"].is_null(), "the area is not known", lost=True)
+        self.rows.require_rows()
 
 
 def only_area(columns: Columns, options: ReadOptions) -> str | None:

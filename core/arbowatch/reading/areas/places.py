@@ -1,4 +1,4 @@
-"""From the labels that a file gives its areas to their ids."""
+"""Resolves a file's place labels, which may be codes or names, to area ids."""
 
 import difflib
 import re
@@ -10,13 +10,13 @@ import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.errors import InputError
-from arbowatch.reading.report import Account, counted, listed
+from arbowatch.reading.report import ReadReport, counted, listed
 from arbowatch.reading.values.text import cell, code, fold, is_unknown, key
 from arbowatch.settings.reading import ReadOptions
 
 _CODE_AND_NAME = re.compile(r"([0-9]{2,})(?: - ?| )(\D.*)")
 _QUALIFIED = re.compile(r"(.+?) ?(?:\((.+)\)|[/,] ?(.+)| - (.+)|-([A-Z]{2}))")
-# So many names in one state, and hardly any elsewhere, say where their namesakes lie.
+# When nearly all of this many names lie in one state, homonyms are resolved to that state.
 _ENOUGH_NAMES, _NEARLY_ALL = 20, 0.95
 
 
@@ -41,8 +41,10 @@ class Place:
         return (self.id or "").isdigit()
 
 
-def through(function: Callable[[pl.Expr], pl.Expr] | None, texts: Iterable[str | None]) -> list:
-    """One of a country's functions on some loose values."""
+def apply_to_codes(
+    function: Callable[[pl.Expr], pl.Expr] | None, texts: Iterable[str | None]
+) -> list:
+    """Apply one of a country's Polars functions to a list of codes."""
     column = pl.Series("area", list(texts), pl.String).to_frame()
     return column.select(function(pl.col("area")) if function else "area").to_series().to_list()
 
@@ -55,7 +57,7 @@ def to_places(labels: Iterable[Sequence[str | None]], country: Country) -> list[
         name = own or cell(name or "")
         others = [split_label(text or "")[0] for text in within]
         parsed.append((label or name, name, tuple(filter(None, others))))
-    ids = through(country.normalise_area, (label for label, _, _ in parsed))
+    ids = apply_to_codes(country.normalise_area, (label for label, _, _ in parsed))
     return [
         Place(label, None if is_unknown(label) else id_, "" if is_unknown(name) else name, within)
         for (label, name, within), id_ in zip(parsed, ids, strict=True)
@@ -71,8 +73,8 @@ def split_label(text: str) -> tuple[str, str]:
     return (text, "") if is_name or not match else (match[1], match[2])
 
 
-def loose(label: str) -> str:
-    """What two spellings of one code or name have in common."""
+def match_key(label: str) -> str:
+    """The key under which spellings of one code or name compare equal."""
     return label.lstrip("0") if label.isdigit() else key(label)
 
 
@@ -87,9 +89,9 @@ class Gazetteer:
         for column in areas.select(pl.col("^(area|name|abbreviation)$").cast(pl.String)):
             for area, text in zip(self.ids, column, strict=True):
                 if text:
-                    self._found[loose(text)].add(area)
+                    self._found[match_key(text)].add(area)
         self._parents = {
-            level: dict(zip(self.ids, through(parent, self.ids), strict=True))
+            level: dict(zip(self.ids, apply_to_codes(parent, self.ids), strict=True))
             for level, parent in country.parent_area.items()
         }
         self._traits = areas.select(pl.selectors.string() | pl.selectors.integer())
@@ -98,15 +100,15 @@ class Gazetteer:
 
     def knows(self, label: str) -> bool:
         """Whether a code or a name is that of some area."""
-        return loose(label) in self._found
+        return match_key(label) in self._found
 
     def candidates(self, place: Place) -> list[str]:
         """The areas that a place may be."""
         if place.id is None or place.id in self._exact:
             return [place.id] if place.id else []
-        found, within = self._found.get(loose(place.id)), place.within
+        found, within = self._found.get(match_key(place.id)), place.within
         if not found and (parts := _QUALIFIED.fullmatch(place.label)):
-            found = self._found.get(loose(parts[1]))
+            found = self._found.get(match_key(parts[1]))
             within = (*within, *filter(None, parts.groups()[1:]))
             qualifier = within[-1]
             if not self._level_of(qualifier):
@@ -120,9 +122,9 @@ class Gazetteer:
         return areas
 
     def match(
-        self, places: Sequence[Place], options: ReadOptions, account: Account, file: str
+        self, places: Sequence[Place], options: ReadOptions, report: ReadReport, file: str
     ) -> list[str | None]:
-        """Each place's area, or None if the table lacks it. Stops at namesakes."""
+        """Each place's area, or None if the table lacks it. Raises for unresolved homonyms."""
         aliases = _aliases(places, self.country, options)
         found = [[a] if a else self.candidates(p) for p, a in zip(places, aliases, strict=True)]
         named = [
@@ -135,9 +137,7 @@ class Gazetteer:
             home, count = homes.most_common(1)[0] if homes else (None, 0)
             if home and count >= max(_ENOUGH_NAMES, _NEARLY_ALL * homes.total()):
                 if len(homes) > 1 or any(len(areas) > 1 for _, areas in named):
-                    account.remark(
-                        file, f"the names are taken to be of {level} {home}, as most are"
-                    )
+                    report.remark(file, f"the names are taken to be of {level} {home}, as most are")
                 for i, areas in named:
                     inside = [area for area in areas if parents[area] == home]
                     found[i] = inside if inside or len(areas) == 1 else areas
@@ -156,21 +156,21 @@ class Gazetteer:
         """The area, not yet taken, whose name is most like a label."""
         used = set(taken)
         free = {text: min(areas - used) for text, areas in self._found.items() if areas - used}
-        close = difflib.get_close_matches(loose(label), free, 1, 0.8)
+        close = difflib.get_close_matches(match_key(label), free, 1, 0.8)
         return free[close[0]] if close else None
 
     def _level_of(self, text: str) -> tuple[str, str] | None:
         """The level and the id of the coarser area that a code names."""
         if text not in self._levels:
             named = {key(name): area for area, name in self.country.region_names.items()}
-            area = through(self.country.normalise_area, [named.get(key(text), text)])
-            levels = [(n, through(f, area)[0]) for n, f in self.country.parent_area.items()]
+            area = apply_to_codes(self.country.normalise_area, [named.get(key(text), text)])
+            levels = [(n, apply_to_codes(f, area)[0]) for n, f in self.country.parent_area.items()]
             self._levels[text] = next((pair for pair in levels if pair[1]), None)
         return self._levels[text]
 
     def _has_trait(self, area: str, text: str) -> bool:
         traits = self._traits.row(self._row[area])
-        return loose(text) in {loose(str(trait)) for trait in traits if trait is not None}
+        return match_key(text) in {match_key(str(trait)) for trait in traits if trait is not None}
 
 
 def identify(
@@ -178,12 +178,12 @@ def identify(
     gazetteer: Gazetteer | None,
     country: Country,
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
     file: str,
 ) -> list[str | None]:
     """Each place's id: the areas table's if it is there, and else its own code or name."""
     if gazetteer:
-        found = gazetteer.match(places, options, account, file)
+        found = gazetteer.match(places, options, report, file)
     else:
         found = _aliases(places, country, options)
     spelling: dict[str, str] = {}
@@ -202,15 +202,15 @@ def identify(
             name = spelling.setdefault(
                 fold(f"{name} {place.within[0]}"), f"{name} ({place.within[0]})"
             )
-            account.remark(file, f"several places are called {place.id}, so one is '{name}'")
+            report.remark(file, f"several places are called {place.id}, so one is '{name}'")
         ids.append(name)
     if gazetteer and any(found):
-        _remark_on_strangers(places, found, gazetteer, account, file)
+        _remark_on_unlisted(places, found, gazetteer, report, file)
     return ids
 
 
 def _aliases(places: Sequence[Place], country: Country, options: ReadOptions) -> list[str | None]:
-    areas = through(country.normalise_area, map(code, options.area_name.values()))
+    areas = apply_to_codes(country.normalise_area, map(code, options.area_name.values()))
     aliases = dict(zip(map(key, options.area_name), areas, strict=True))
     return [
         aliases.get(key(" ".join((place.label, *place.within[:1]))))
@@ -219,21 +219,19 @@ def _aliases(places: Sequence[Place], country: Country, options: ReadOptions) ->
     ]
 
 
-def _remark_on_strangers(
+def _remark_on_unlisted(
     places: Sequence[Place],
     found: Sequence[str | None],
     gazetteer: Gazetteer,
-    account: Account,
+    report: ReadReport,
     file: str,
 ) -> None:
-    strangers = {p.id: p for p, area in zip(places, found, strict=True) if p.id and not area}
-    if not strangers:
+    unlisted = {p.id: p for p, area in zip(places, found, strict=True) if p.id and not area}
+    if not unlisted:
         return
-    text = (
-        f"{counted(len(strangers), 'area')} not in the areas files, and kept: {listed(strangers)}"
-    )
-    names = [place.label for place in strangers.values() if not place.is_coded][:12]
+    text = f"{counted(len(unlisted), 'area')} not in the areas files, and kept: {listed(unlisted)}"
+    names = [place.label for place in unlisted.values() if not place.is_coded][:12]
     guesses = [(name, gazetteer.suggestion(name, found)) for name in names]
     if flags := [f"--area-name '{name}={area}'" for name, area in guesses if area]:
         text += f". If they are only spelt otherwise: {' '.join(flags)}"
-    account.remark(file, text)
+    report.remark(file, text)

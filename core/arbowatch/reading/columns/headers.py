@@ -1,4 +1,4 @@
-"""What a single header means."""
+"""Classifies a single header: its role, and whether it names a place, a code or a count."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -46,10 +46,10 @@ class Headers:
         """A header's role, and its rank among the headers of that role: the lower the better."""
         if role := self._chosen.get(key(header)):
             return role, -1
-        for loose, spelling in enumerate(spellings(header)):
+        for looseness, spelling in enumerate(spellings(header)):
             # "Casos (graves)" are not the cases, whereas "Temperatura (°C)" is the temperature.
             if (known := self._known.get(spelling)) and (known[0] != "cases" or "(" not in header):
-                return known[0], known[1] + loose * len(self._known)
+                return known[0], known[1] + looseness * len(self._known)
         words = fold(header)
         if len(words) < 60 and not v.COUNT_WORDS.search(words.replace("notifica", "")):
             for role, pattern in v.BEGINNINGS.items():

@@ -1,4 +1,4 @@
-"""Which layout a cases file has."""
+"""Recognises the layout of a cases file, among those of core and of every country."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,25 +11,25 @@ from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.columns.table import Table, find_table, fits
 from arbowatch.reading.formats.unpack import Blob
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.report import Account
+from arbowatch.reading.report import ReadReport
 from arbowatch.settings.reading import ReadOptions
 
 
 def recognise(
-    blobs: Sequence[Blob], country: Country, options: ReadOptions, account: Account
+    blobs: Sequence[Blob], country: Country, options: ReadOptions, report: ReadReport
 ) -> tuple[Columns, Country]:
     """A file's columns, and the country whose codes they hold."""
     layouts = (*country.layouts, *v.LAYOUTS)
-    table = find_table(blobs, Headers(layouts, options.column), layouts, options, account)
+    table = find_table(blobs, Headers(layouts, options.column), layouts, options, report)
     layout = _among(layouts, table, options.layout)
     if layout is None and not _is_our_own(table, options):
         for other in _others(country):
             known = (*other.layouts, *v.LAYOUTS)
-            theirs = find_table(blobs, Headers(known, options.column), known, options, Account())
+            theirs = find_table(blobs, Headers(known, options.column), known, options, ReadReport())
             if layout := _among(other.layouts, theirs, options.layout):
                 table, country = (
                     theirs,
-                    _borrowing(country, other, layout, theirs, options, account),
+                    _with_codes_of(country, other, layout, theirs, options, report),
                 )
                 break
     if options.layout and layout is None:
@@ -58,22 +58,22 @@ def _others(country: Country) -> list[Country]:
     return [c for c in installed().countries.values() if c.layouts and c.name != country.name]
 
 
-def _borrowing(
+def _with_codes_of(
     country: Country,
     other: Country,
     layout: Layout,
     table: Table,
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
 ) -> Country:
-    """The country as it is, but for the area codes and the layouts of another."""
+    """`country` with the area codes and the layouts of `other`."""
     if country.name != GENERIC.name and not options.layout:
         raise InputError(
             f"has the layout {layout.name}, which is not one of {country.name}",
             file=table.grid.file,
             remedy=f"Give --country {other.name}, or --layout {layout.name} to read it as it is.",
         )
-    account.remark(
+    report.remark(
         table.grid.file,
         f"read with the area codes of {other.name}; --country {other.name} would also give its"
         " season and language",

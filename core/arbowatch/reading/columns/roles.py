@@ -1,4 +1,4 @@
-"""Which column holds what."""
+"""Assigns a role, such as area, date or cases, to each column of a table."""
 
 import re
 from collections.abc import Collection
@@ -14,7 +14,7 @@ from arbowatch.reading.values import dates
 from arbowatch.reading.values.text import diseases_in, fold, snake
 from arbowatch.settings.reading import ReadOptions
 
-# Columns of coarser places, which tell namesakes apart, are "#within0", "#within1" and so on.
+# Columns of parent places, which tell homonyms apart, are "#within0", "#within1" and so on.
 WITHIN = "#within"
 _NEEDS = {"day": ("year", "month"), "day_of_year": ("year",)}
 
@@ -77,7 +77,7 @@ class Columns:
         return {name: self.roles[name] for name in names if name in self.roles}
 
     def places(self) -> list[tuple[int, int]]:
-        """The columns of places, as how coarse they are and their position; the finest first."""
+        """The place columns as (administrative rank, position), the finest first."""
         others = [*self.free, *([self.roles["region"]] if "region" in self.roles else [])]
         ranked = [(self.headers.place(self.table.headers[i]), i) for i in others]
         return sorted((rank, i) for rank, i in ranked if rank is not None)
@@ -101,14 +101,14 @@ class Columns:
                 found["area"] = self._only_one(finest)
             elif places[0][0] > 2:
                 finest = []
-            names = [i for i in finest if i != found["area"] and not self.table.has_figures(i)]
-            if names and self.table.has_figures(found["area"]):
+            names = [i for i in finest if i != found["area"] and not self.table.is_numeric(i)]
+            if names and self.table.is_numeric(found["area"]):
                 found.setdefault("name", names[0])
         within = [i for _, i in places if i not in found.values()]
         return found | {f"{WITHIN}{n}": i for n, i in enumerate(within) if not line_list or n < 2}
 
     def covariates(self, used: Collection[int]) -> dict[str, int]:
-        """The columns that are measures by their role, and the others that may hold some."""
+        """The columns with a measure's role, and the other candidates for covariates."""
         found = {role: self.roles[role] for role in v.MEASURES if role in self.roles}
         for i in [] if self.layout.only_these else self.free:
             header = self.table.headers[i]
@@ -134,7 +134,7 @@ class Columns:
             counts = [i for i in counts if len(fold(table.headers[i]).split()) == 1]
             if not counts:
                 return None
-        counts = [i for i in counts if table.has_figures(i)]
+        counts = [i for i in counts if table.is_numeric(i)]
         counts = [i for i in counts if disease in diseases_in(table.headers[i])] or counts
         people = self._lists_people(counts)
         if len(counts) == 1 and not people:
@@ -165,17 +165,17 @@ class Columns:
             return (
                 daily and personal and fold(table.headers[min(counts)]) in ("n", "valor", "value")
             )
-        unexplained = [i for i in self.covariates(()).values() if table.has_figures(i)]
+        unexplained = [i for i in self.covariates(()).values() if table.is_numeric(i)]
         return daily or not unexplained
 
     def _by_preference(self, positions: list[int]) -> list[int]:
         return sorted(positions, key=self._preference)
 
     def _preference(self, position: int) -> tuple[bool, bool, bool]:
-        """Where people live before where they were seen, and codes before names."""
+        """Sort key: place of residence before place of notification, and codes before names."""
         words = fold(self.table.headers[position])
         lives = re.search(r"\bres", words)
-        return not lives, "notif" in words, not self.table.has_figures(position)
+        return not lives, "notif" in words, not self.table.is_numeric(position)
 
     def _only_one(self, positions: list[int]) -> int:
         tied = [i for i in positions if self._preference(i) == self._preference(positions[0])]

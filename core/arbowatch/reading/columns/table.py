@@ -17,18 +17,18 @@ from arbowatch.reading.formats.decoding import Decoder
 from arbowatch.reading.formats.grid import RAGGED, ROW, Grid, head_of
 from arbowatch.reading.formats.unpack import Blob
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.report import Account, listed
+from arbowatch.reading.report import ReadReport, listed
 from arbowatch.reading.values import dates
-from arbowatch.reading.values.numbers import is_figure
+from arbowatch.reading.values.numbers import looks_numeric
 from arbowatch.reading.values.text import cell, code, key
 from arbowatch.settings.reading import ReadOptions
 
 # A line that tells Excel the separator, or a code fence.
-_NOT_OF_IT = re.compile("(?i)sep=|```")
+_NOT_TABLE = re.compile("(?i)sep=|```")
 _TITLE_ROWS = 60
 _LOOK_DOWN = 6
-# A row scores 2 for each known header, 1 for each likely one, and this for periods across.
-_SURE = 4
+# A row scores 2 for each known header, 1 for each likely one, and this for a wide table's.
+_CONFIDENT = 4
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ class Table:
                 break
         return [[row[i] for row in rows if i < len(row) and row[i]] for i in range(width)]
 
-    def has_figures(self, column: int) -> bool:
+    def is_numeric(self, column: int) -> bool:
         """Whether most of a column's first values are numbers."""
         values = self.sample[column]
-        return 2 * sum(map(is_figure, values)) > len(values)
+        return 2 * sum(map(looks_numeric, values)) > len(values)
 
     def find(self, header: str) -> int | None:
         """The position of a header; ``A|B`` is the first of the two, ``#3`` the third column."""
@@ -115,19 +115,21 @@ def find_table(
     headers: Headers,
     layouts: Sequence[Layout],
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
 ) -> Table:
     """The one table among the sheets or the packed files of a file."""
     best: dict[str, tuple[tuple[int, int], Table]] = {}
     for blob in blobs:
-        for grid in readers.grids(blob, Decoder(blob.name, options.encoding, account)):
+        for grid in readers.grids(blob, Decoder(blob.name, options.encoding, report)):
             if found := _with_header(grid, headers, layouts):
                 best[grid.part] = max(best.get(grid.part, found), found, key=lambda pair: pair[0])
     if not best:
         raise InputError("the file is empty", file=blobs[0].name, remedy="Export it again.")
     named = [part for part in best if options.sheet and key(part) == key(options.sheet)]
     top = max(rank[0] for rank, _ in best.values())
-    parts = named or [part for part, (rank, _) in best.items() if rank[0] >= min(top, _SURE - 1)]
+    parts = named or [
+        part for part, (rank, _) in best.items() if rank[0] >= min(top, _CONFIDENT - 1)
+    ]
     table = best[parts[0]][1]
     if len(parts) > 1 or (options.sheet and not named and len(best) > 1):
         raise InputError(
@@ -136,13 +138,13 @@ def find_table(
             remedy=f"Choose one, as in --sheet '{parts[0]}'.",
         )
     if len(best) > 1:
-        account.remark(table.grid.file, f"read '{parts[0]}' alone (--sheet chooses another)")
+        report.remark(table.grid.file, f"read '{parts[0]}' alone (--sheet chooses another)")
     limits.check(len(table.headers), limits.COLUMNS, "columns", table.grid.file)
     return table
 
 
 def fits(layout: Layout, headers: Sequence[str], title: Sequence[str] = ()) -> bool:
-    """Whether a layout's marks are all there."""
+    """Whether the headers and the title match a layout's signature."""
     keys = set(map(key, headers))
     return (
         bool(layout.signature or layout.title)
@@ -151,7 +153,7 @@ def fits(layout: Layout, headers: Sequence[str], title: Sequence[str] = ()) -> b
     )
 
 
-def periods_across(cells: Sequence[str]) -> list[int]:
+def period_columns(cells: Sequence[str]) -> list[int]:
     """The positions of the cells that head a column for a week, a month or a day."""
     found = [i for i, text in enumerate(cells) if text and dates.is_period(text)]
     bare = [i for i in found if code(cells[i]).isdigit()]
@@ -173,7 +175,7 @@ def _with_header(
 ) -> tuple[tuple[int, int], Table] | None:
     """A grid's likeliest header, and how likely it is."""
     rows = [(number, list(map(cell, cells))) for number, cells in grid.head]
-    rows = [(n, cells) for n, cells in rows if any(cells) and not _NOT_OF_IT.match(cells[0])]
+    rows = [(n, cells) for n, cells in rows if any(cells) and not _NOT_TABLE.match(cells[0])]
     if not rows:
         return None
     filled = [sum(map(bool, cells)) for _, cells in rows]
@@ -183,16 +185,20 @@ def _with_header(
         if number and (filled[i] == 1 < max(under) or filled[i] < 0.4 * under[len(under) // 2]):
             continue
         roles = _roles(cells, headers)
-        score = sum(roles.values()) + 2 * _SURE * any(fits(layout, cells) for layout in layouts)
+        score = sum(roles.values()) + 2 * _CONFIDENT * any(
+            fits(layout, cells) for layout in layouts
+        )
         across = filled[i] > dated and _heads_figures(cells, [r for _, r in rows[i + 1 : i + 4]])
-        score += _SURE * across
+        score += _CONFIDENT * across
         if roles.keys() & set(v.TIME_ROLES):
             dated = max(dated, filled[i])
         # Of a title that reads like a header and the header under it, the lower one is meant.
         ties = 0 < score == top and i - at < 3 and not wide and cells != rows[at][1]
         if score > top or ties:
             at, top, wide = i, score, across
-        if number == 0 or (top >= _SURE and i - at > _LOOK_DOWN and filled[at] >= max(under) / 2):
+        if number == 0 or (
+            top >= _CONFIDENT and i - at > _LOOK_DOWN and filled[at] >= max(under) / 2
+        ):
             break
     return (top, filled[at]), _table(grid, rows, at, wide)
 
@@ -200,7 +206,7 @@ def _with_header(
 def _roles(cells: Sequence[str], headers: Headers) -> dict[str, int]:
     roles: dict[str, int] = {}
     for text in cells:
-        if not text or is_figure(text):
+        if not text or looks_numeric(text):
             continue
         if role := headers.role(text):
             roles[role[0]] = 2
@@ -212,9 +218,9 @@ def _roles(cells: Sequence[str], headers: Headers) -> dict[str, int]:
 
 
 def _heads_figures(cells: Sequence[str], under: Sequence[Sequence[str]]) -> bool:
-    columns = periods_across(cells)
+    columns = period_columns(cells)
     values = [row[i] for row in under for i in columns if i < len(row) and row[i]]
-    figures = [text for text in values if is_figure(text) and text.count(".") < 2]
+    figures = [text for text in values if looks_numeric(text) and text.count(".") < 2]
     return len(columns) >= 0.2 * sum(map(bool, cells)) and 2 * len(figures) > len(values)
 
 

@@ -1,4 +1,4 @@
-"""Headers in English, Portuguese and Spanish, and the layouts of no country."""
+"""Known headers in English, Portuguese and Spanish, and the international layouts."""
 
 import re
 
@@ -109,7 +109,7 @@ NOT_COUNTS = re.compile(
     r"|defunc|fallec|hospit|intern|grave|severe|descart|discard|\bpop|pobla|precip|rain|\bid\b"
     r"|\bdat[ae]\b|fecha|\btipo\b|\btype\b|\bcase (number|no|status|def)|defin|clas|criteri"
 )
-# Figures that are worked out from the cases would hand a model its own answer.
+# Figures derived from the cases would leak the target into the covariates.
 FROM_CASES = re.compile(
     r"acum|accum|cumul|incid|\brate\b|taxa|tasa|death|obito|muert|defunc|fallec|hospit|grave"
     r"|severe|descart|discard|\binc\b"

@@ -18,9 +18,9 @@ import polars as pl
 
 from arbowatch.reading import limits
 from arbowatch.reading.formats.decoding import Decoder
-from arbowatch.reading.formats.grid import ROW, TWO_WAYS, Grid, numbered
+from arbowatch.reading.formats.grid import AMBIGUOUS_NUMBER, ROW, Grid, numbered
 from arbowatch.reading.formats.unpack import BLOCK, Blob, damaged
-from arbowatch.reading.report import SetAside
+from arbowatch.reading.report import DroppedRows
 
 # After the header, a DBC has a checksum and then the two bytes that open an imploded stream.
 _IMPLODED = (b"\x00\x04", b"\x00\x05", b"\x00\x06", b"\x01\x04", b"\x01\x05", b"\x01\x06")
@@ -119,7 +119,7 @@ def _batches(
             deleted += frame.height - kept[ROW].len()
             yield kept
     if deleted:
-        decoder.account.set_aside.append(SetAside("marked as deleted", deleted, file=blob.name))
+        decoder.report.dropped.append(DroppedRows("marked as deleted", deleted, file=blob.name))
 
 
 def _column(block: np.ndarray, field: _Field, decoder: Decoder) -> pl.Series:
@@ -135,5 +135,5 @@ def _column(block: np.ndarray, field: _Field, decoder: Decoder) -> pl.Series:
     text = pl.Series(decoder.values(values.tolist()), dtype=pl.String).str.strip_chars()
     if field.kind in "NF":
         # The format's decimal mark is a point. Zeros after it go, since codes are numbers too.
-        return text.str.replace(r"\.0*$|^\*+$", "").str.replace(f"({TWO_WAYS})", "${1}e0")
+        return text.str.replace(r"\.0*$|^\*+$", "").str.replace(f"({AMBIGUOUS_NUMBER})", "${1}e0")
     return text

@@ -1,4 +1,4 @@
-"""Bytes to text, in the one place that does it."""
+"""Detects a file's character encoding and decodes it."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from arbowatch.errors import InputError
 from arbowatch.reading.formats.unpack import Blob
-from arbowatch.reading.report import Account
+from arbowatch.reading.report import ReadReport
 
 # UTF-32's mark begins with UTF-16's, so it goes first.
 _MARKS = {
@@ -25,10 +25,10 @@ _REMEDY = "Name it with --encoding, such as --encoding cp1252, or save the file 
 
 
 class Decoder:
-    """Reads Unicode, and bytes that are not UTF-8 in the Western code page that spells best."""
+    """Decodes Unicode, falling back to the most plausible Western code page."""
 
-    def __init__(self, name: str, encoding: str | None, account: Account) -> None:
-        self.name, self.account = name, account
+    def __init__(self, name: str, encoding: str | None, report: ReadReport) -> None:
+        self.name, self.report = name, report
         try:
             "".encode(encoding or "utf-8")
             self.stated = encoding and codecs.lookup(encoding).name
@@ -97,7 +97,7 @@ class Decoder:
             raise InputError(
                 "is neither Unicode nor Western European text", file=self.name, remedy=_REMEDY
             )
-        self.account.remark(self.name, f"not UTF-8, so read as {best} (--encoding changes that)")
+        self.report.remark(self.name, f"not UTF-8, so read as {best} (--encoding changes that)")
         return best
 
 

@@ -1,4 +1,4 @@
-"""Text with separators, read in pieces so that its size does not matter."""
+"""Delimited text (CSV, TSV), streamed in chunks so that memory use stays bounded."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ _HEAD_LETTERS = 400_000
 
 
 def grids(blob: Blob, decoder: Decoder) -> list[Grid]:
-    """The text cut at each separator that it holds; the header decides among them."""
+    """One grid for each candidate delimiter; header detection chooses among them."""
     start = next(_chunks(blob, decoder), "")
     start = start[: start.find("\n", _HEAD_LETTERS) + 1 or None]
     stated = re.match(r'"?sep=(.)"?\s*\n', start, re.IGNORECASE)
@@ -41,7 +41,7 @@ def grids(blob: Blob, decoder: Decoder) -> list[Grid]:
 
 
 def _chunks(blob: Blob, decoder: Decoder) -> Iterator[str]:
-    """Pieces that end with a line, and outside quotes."""
+    """Chunks of text that end at a line break outside quotes."""
     held = ""
     for piece in decoder.pieces(blob):
         held += piece
@@ -97,7 +97,7 @@ def _batches(
 
 
 def _regular(text: str, separator: str, width: int, columns: Sequence[int]) -> pl.DataFrame | None:
-    """The fast way, for rows that all have the same width. Polars would pad short ones unseen."""
+    """Parse rows of equal width with Arrow. Polars would silently pad short rows."""
     import pyarrow as pa
     from pyarrow import csv as arrow
 

@@ -1,4 +1,4 @@
-"""Cells in rows, which is all that the formats have in common."""
+"""`Grid`: the rows of cells that every format's reader returns."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -10,8 +10,8 @@ import polars as pl
 ROW = "#row"
 RAGGED = "#ragged"
 HEAD_ROWS = 200
-# The number that is one thing with a decimal point and another with a thousands point.
-TWO_WAYS = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+# A number such as 1.234, in which the point may be a decimal or a thousands separator.
+AMBIGUOUS_NUMBER = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
 
 Row = tuple[int, list[str]]
 Batches = Callable[[int, int, Sequence[int]], Iterator[pl.DataFrame]]
@@ -67,6 +67,6 @@ def as_text(value: Any) -> str | None:
     """A typed value as a cell; an exponent keeps 1.234 from being taken for a thousand."""
     if value is None or isinstance(value, dict | list):
         return None
-    if isinstance(value, float) and re.match(TWO_WAYS, repr(value)):
+    if isinstance(value, float) and re.match(AMBIGUOUS_NUMBER, repr(value)):
         return f"{value!r}e0"
     return str(value).encode("utf-8", "replace").decode()

@@ -1,4 +1,4 @@
-"""Each format as grids of cells: workbooks, Parquet, JSON and web pages, besides text and DBF."""
+"""Chooses the reader for a file's format, and reads workbooks, Parquet, JSON and HTML."""
 
 import io
 import json
@@ -15,7 +15,7 @@ from arbowatch.errors import InputError
 from arbowatch.reading import limits
 from arbowatch.reading.formats import dbf, delimited
 from arbowatch.reading.formats.decoding import Decoder
-from arbowatch.reading.formats.grid import TWO_WAYS, Grid, as_text, in_memory, numbered
+from arbowatch.reading.formats.grid import AMBIGUOUS_NUMBER, Grid, as_text, in_memory, numbered
 from arbowatch.reading.formats.unpack import Blob, damaged
 
 _PREAMBLE = re.compile(r"\A(\s*(```|//).*\n)*\s*")
@@ -50,7 +50,7 @@ def grids(blob: Blob, decoder: Decoder) -> list[Grid]:
 
 
 def opening(blob: Blob, decoder: Decoder) -> str:
-    """The first letters of a text file, after any comment or code fence."""
+    """The first characters of a text file, after any comment or code fence."""
     if sum(byte < 9 for byte in blob.start.replace(b"\0", b"")) > len(blob.start) / 50:
         return "\x01"
     return _PREAMBLE.sub("", next(decoder.pieces(blob))[:4096])
@@ -167,7 +167,7 @@ def _parquet(blob: Blob) -> Grid:
 
 
 def plain_types(frame: pl.DataFrame) -> pl.DataFrame:
-    """Numbers, dates and text alone."""
+    """Cast every column to a number, a date or text."""
     frame = frame.with_columns(
         cs.datetime().dt.date(),
         cs.float().fill_nan(None),
@@ -199,13 +199,13 @@ def _sheet(book: Any, name: str) -> pl.DataFrame:
         return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
 
     text = cells("string")
-    doubtful = [column.name for column in text if column.str.contains(TWO_WAYS).any()]
+    doubtful = [column.name for column in text if column.str.contains(AMBIGUOUS_NUMBER).any()]
     if not doubtful:
         return text
     # Asked for truth values, the library gives one for each number and none for text.
     numbers = cells("boolean")
     return text.with_columns(
-        pl.when(numbers[name].is_not_null() & pl.col(name).str.contains(TWO_WAYS))
+        pl.when(numbers[name].is_not_null() & pl.col(name).str.contains(AMBIGUOUS_NUMBER))
         .then(pl.col(name) + "e0")
         .otherwise(name)
         for name in doubtful

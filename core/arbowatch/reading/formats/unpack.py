@@ -1,4 +1,4 @@
-"""Opens a file by what it holds, whatever its name says."""
+"""Detects a file's type from its content, and unpacks archives and compressed files."""
 
 import bz2
 import gzip

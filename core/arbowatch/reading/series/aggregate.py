@@ -1,4 +1,4 @@
-"""Dated rows with their areas, added up into the cases table and its vintages."""
+"""Aggregates dated rows by area and period into the cases table and its vintages."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -9,7 +9,7 @@ from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.periods import Calendar
 from arbowatch.reading import limits
-from arbowatch.reading.areas.places import through
+from arbowatch.reading.areas.places import apply_to_codes
 from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.report import counted, listed
 from arbowatch.reading.rows import Rows
@@ -17,23 +17,23 @@ from arbowatch.reading.series.time_step import DAY, Spacing
 
 KEY = ["area", "period_start"]
 AS_OF = "reported_as_of"
-# As Infodengue does: a longer wait than this is a slip, often a date of birth.
+# As Infodengue does: a longer delay than this is an entry error, often a date of birth.
 _LONGEST_DELAY = timedelta(365)
 _STRAY_SHARE = 0.01
 
 
-def set_aside_absurd_dates(rows: Rows) -> None:
+def drop_implausible_dates(rows: Rows) -> None:
     """In a line list: onsets in the future, after the report, or long before everything else."""
     day, ahead = pl.col(DAY), timedelta(limits.DAYS_AHEAD)
-    rows.set_aside(rows[DAY] > date.today() + ahead, "dated in the future", lost=True)
+    rows.drop(rows[DAY] > date.today() + ahead, "dated in the future", lost=True)
     if "notified" in rows:
         absurd = ~(pl.col("notified") - day).is_between(-ahead, _LONGEST_DELAY)
-        rows.set_aside(
+        rows.drop(
             rows.frame.select(absurd).to_series(),
             "onset more than a year before the notification, or more than a month after",
             lost=True,
         )
-    rows.require_some()
+    rows.require_rows()
     days = rows.frame.group_by(DAY).len().sort(DAY)
     share = pl.col("len").cum_sum() / pl.col("len").sum()
     gap = (day.shift(-1) - day) > _LONGEST_DELAY
@@ -41,7 +41,7 @@ def set_aside_absurd_dates(rows: Rows) -> None:
     late = days.select(day.filter(gap, share >= 1 - _STRAY_SHARE).min()).item()
     stray = (day <= (early or date.min)) | (day > (late or date.max))
     reason = "dated more than a year apart from all the rest"
-    rows.set_aside(rows.frame.select(stray).to_series(), reason, lost=True)
+    rows.drop(rows.frame.select(stray).to_series(), reason, lost=True)
 
 
 def count_cases(rows: Rows, calendar: Calendar, spacing: Spacing) -> pl.DataFrame:
@@ -59,8 +59,8 @@ def count_cases(rows: Rows, calendar: Calendar, spacing: Spacing) -> pl.DataFram
     return counts.collect().with_columns(pl.col("area").cast(pl.String))
 
 
-def refuse_repeats(rows: Rows, measures: Sequence[str], what: str) -> None:
-    """One row an area and period. An exact copy is set aside, and any other repeat stops us."""
+def check_duplicates(rows: Rows, measures: Sequence[str], what: str) -> None:
+    """Require one row for each area and period: drop exact duplicates, and raise for others."""
     key = [name for name in ("#own", DAY, AS_OF, "issued", "member") if name in rows]
     if rows.frame.n_unique(key) == rows.frame.height:
         return
@@ -77,11 +77,11 @@ def refuse_repeats(rows: Rows, measures: Sequence[str], what: str) -> None:
                 " their codes."
             )
         where = "another column" if first == row[ROW] else f"{rows.table.grid.unit} {first}"
-        rows.refuse(again, "", f"{row['#own']} on {row[DAY]} has other {what} in {where}", remedy)
-    rows.set_aside(copy, "copies of earlier rows (--rows parts would add them)")
+        rows.fail_if(again, "", f"{row['#own']} on {row[DAY]} has other {what} in {where}", remedy)
+    rows.drop(copy, "copies of earlier rows (--rows parts would add them)")
 
 
-def add_up(
+def sum_by_period(
     rows: Rows, measures: Sequence[str], calendar: Calendar, spacing: Spacing, *, sparse: bool
 ) -> pl.DataFrame:
     """A table's rows by area and period. If `sparse`, an absent row is a zero and leaves no gap."""
@@ -101,7 +101,7 @@ def add_up(
         groups = frame.drop_nulls("cases").group_by(*key, "#own", DAY)
         changes = pl.col("cases") - pl.col("cases").shift(fill_value=0).over("#own", DAY)
         parts = groups.agg(pl.sum("cases")).sort(AS_OF).with_columns(changes)
-        return running_totals(parts.group_by(key).agg(pl.sum("cases")))
+        return accumulate_reports(parts.group_by(key).agg(pl.sum("cases")))
     count, people = pl.col("cases"), pl.col("population")
     measures = [name for name in measures if name not in tables.SOURCE_COLUMNS]
     within = {name: pl.mean(name) for name in measures}
@@ -126,7 +126,7 @@ def add_up(
     return whole.drop("#parts").with_columns(pl.selectors.float().round(8))
 
 
-def running_totals(changes: pl.DataFrame) -> pl.DataFrame:
+def accumulate_reports(changes: pl.DataFrame) -> pl.DataFrame:
     """Vintages from the cases that each report added."""
     return changes.sort(*KEY, AS_OF).with_columns(pl.col("cases").cum_sum().over(KEY))
 
@@ -134,14 +134,14 @@ def running_totals(changes: pl.DataFrame) -> pl.DataFrame:
 def zero_grid(
     areas: Sequence[str], first: date, last: date, calendar: Calendar, file: str
 ) -> pl.DataFrame:
-    """No cases, in every area and period."""
+    """A table with zero cases in every area and period."""
     periods = pl.DataFrame({"period_start": calendar.range(first, last)})
     limits.check(len(areas) * periods.height, limits.AREA_PERIODS, "areas × periods", file)
     grid = pl.DataFrame({"area": sorted(areas)}).join(periods, how="cross")
     return grid.with_columns(cases=pl.lit(0, pl.Int64))
 
 
-def set_aside_sums(rows: Rows, country: Country, listed_areas: set[str], level: str | None) -> None:
+def drop_sums(rows: Rows, country: Country, listed_areas: set[str], level: str | None) -> None:
     """Areas that are the sum of others in the same file, with no label that says so."""
     own = rows.frame.select(pl.col("#own").cast(pl.String).alias("area"), DAY, "cases")
     sums = own.group_by("area").agg(pl.sum("cases")).sort("area")
@@ -170,14 +170,14 @@ def set_aside_sums(rows: Rows, country: Country, listed_areas: set[str], level: 
         balance = rest.group_by(DAY).agg((pl.col("cases") * sign).sum())["cases"]
         if (balance == 0).all():
             names = {country.name, country.title.lower()}
-            is_country = largest.lower() in names or largest in through(
+            is_country = largest.lower() in names or largest in apply_to_codes(
                 country.normalise_area, names
             )
             if is_country or (listed_areas and largest not in listed_areas):
                 wholes.add(largest)
             else:
                 rows.remark(f"{largest} is the sum of all other areas; if it is a total, remove it")
-    rows.set_aside(rows["#own"].cast(pl.String).is_in(list(wholes)), "sums of other areas")
+    rows.drop(rows["#own"].cast(pl.String).is_in(list(wholes)), "sums of other areas")
 
 
 def _period_of(calendar: Calendar, spacing: Spacing) -> pl.Expr:
@@ -197,6 +197,6 @@ def _whole_periods(
     counted_days = pl.col(DAY).filter(pl.col("cases").is_not_null()).n_unique()
     short = frame.select(counted_days.over("#own", "period_start") < needed).to_series()
     reason = f"in a {calendar.step} that lacks a {spacing} (--absent zero would count it as none)"
-    rows.set_aside(short, reason, lost=True)
-    rows.require_some(f"If an absent {spacing} had no cases, give --absent zero.")
+    rows.drop(short, reason, lost=True)
+    rows.require_rows(f"If an absent {spacing} had no cases, give --absent zero.")
     return frame.filter(~short)

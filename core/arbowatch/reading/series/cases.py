@@ -1,4 +1,4 @@
-"""A cases file, step by step: its columns, the rows that count, their dates and their areas."""
+"""Reads a cases file: plans its columns, then filters, dates, matches and aggregates rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.errors import InputError, NegativeCountError
+from arbowatch.messages import Message
 from arbowatch.periods import Calendar, Step
 from arbowatch.reading import limits
 from arbowatch.reading.areas.area_files import AreasFile
-from arbowatch.reading.areas.area_matching import Located, locate
+from arbowatch.reading.areas.area_matching import MatchedAreas, match_areas
 from arbowatch.reading.areas.labels import Labels, only_area
 from arbowatch.reading.areas.places import split_label
 from arbowatch.reading.columns import vocabulary as v
@@ -22,15 +23,15 @@ from arbowatch.reading.columns.recognition import recognise
 from arbowatch.reading.columns.roles import WITHIN
 from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.formats.unpack import unpack
-from arbowatch.reading.report import Account, counted, listed
+from arbowatch.reading.report import DroppedRows, ReadReport, counted, listed
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.series import aggregate, selection
 from arbowatch.reading.series.aggregate import AS_OF, KEY
 from arbowatch.reading.series.measures import set_measures, to_numbers
-from arbowatch.reading.series.time_step import DATE_HELP, DAY, Spacing, Timing
-from arbowatch.reading.series.wide import find_across, lengthen
-from arbowatch.reading.values.numbers import DASHES, is_no_figure
-from arbowatch.reading.values.text import by_value, code, key
+from arbowatch.reading.series.time_step import DATE_HELP, DAY, PeriodParser, Spacing
+from arbowatch.reading.series.wide import find_wide_columns, unpivot
+from arbowatch.reading.values.numbers import DASHES, is_missing_marker
+from arbowatch.reading.values.text import code, key, map_unique
 from arbowatch.settings.reading import ReadOptions
 from arbowatch.snapshot import latest
 
@@ -38,18 +39,37 @@ _WRITTEN = "#written"
 _LARGEST_COUNT = 2_000_000_000
 
 
-@dataclass(frozen=True)
-class Counts:
-    """What a cases file holds."""
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """The tables parsed from a cases file and its areas files.
+
+    Attributes:
+        vintages: Earlier states of the counts, from `reported_as_of` or a line list's dates.
+        areas: The areas that have counts, and the listed ones among them that have none.
+        areas_listed: Whether the user gave areas files.
+        unlisted: The areas that have counts and are in none of those files.
+        notes: What a bulletin's readers should know about the file.
+    """
 
     cases: pl.DataFrame
     vintages: pl.DataFrame | None
-    located: Located
+    areas: pl.DataFrame | None
+    areas_listed: bool
     step: Step
+    layout: str
+    unlisted: tuple[str, ...] = ()
+    set_aside: tuple[DroppedRows, ...] = ()
+    remarks: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
+    credit: str = ""
+
+    def account(self) -> list[str]:
+        """The read report as lines for a terminal or a log: remarks, then dropped rows."""
+        return [*self.remarks, *map(str, self.set_aside)]
 
 
 class CasesFile:
-    """Making one reads the header and decides what each column is; `read` does the rest."""
+    """The constructor reads the header and assigns column roles; `read` parses the rows."""
 
     def __init__(
         self,
@@ -58,16 +78,16 @@ class CasesFile:
         country: Country,
         disease: str,
         options: ReadOptions,
-        account: Account,
     ) -> None:
-        self.disease, self.options, self.account = disease, options, account
-        self.columns, self.country = recognise(unpack(path), country, options, account)
+        report = ReadReport()
+        self.disease, self.options, self.report = disease, options, report
+        self.columns, self.country = recognise(unpack(path), country, options, report)
         self.table, self.layout = self.columns.table, self.columns.layout
-        self.areas = [AreasFile(file, self.country, options, account) for file in areas]
+        self.areas = [AreasFile(file, self.country, options, report) for file in areas]
         for role, header in options.column.items():
             if role not in self.columns.roles and role not in (*v.MEASURES, "name", "region"):
                 raise self.columns.missing(f"the name {header}", f"Correct --column {role}.")
-        self.across = find_across(self.columns, self._is_area)
+        self.wide = find_wide_columns(self.columns, self._is_area)
         self.wanted: dict[str, int] = {}
         self.time = self._plan_time()
         self.line_list = self._plan_counts()
@@ -77,50 +97,52 @@ class CasesFile:
         omits = self.line_list or self.layout.omits_zeros
         self.sparse = options.absent == "zero" or (omits and options.absent != "missing")
 
-    def read(self) -> Counts:
-        """The tables."""
+    def read(self) -> Inputs:
+        """Parse the rows into the cases, vintages and areas tables."""
         numbers = [n for n in self.wanted if n == "cases" or n in self.measures]
-        numbers += self.across.columns if self.across else []
+        numbers += self.wide.columns if self.wide else []
         headers = {name: self.table.headers[i] for name, i in self.wanted.items()}
         frame = self.table.load(self.wanted, numbers)
-        rows = Rows(frame, self.table, headers, self.account, self.line_list)
+        rows = Rows(frame, self.table, headers, self.report, self.line_list)
         del frame
         self._describe(rows)
-        timing = Timing(rows, self.time, self.country.calendar(), self.layout, self.options)
-        self._keep_counts(rows, timing)
-        rows_before, lost_before = rows.frame.height, self.account.lost_cases
-        spacing = self._date(rows, timing)
+        parser = PeriodParser(rows, self.time, self.country.calendar(), self.layout, self.options)
+        self._keep_counts(rows, parser)
+        rows_before, lost_before = rows.frame.height, self.report.lost_cases
+        spacing = self._date(rows, parser)
         if spacing == "month" and self.options.step == "week":
             raise self.table.error(
                 "counts by month cannot be split into weeks", "Drop --step week."
             )
         calendar = self.country.calendar(self.options.step or _STEPS[spacing])
         labels = Labels.of(rows, self.country, self.only_area)
-        located = locate(labels, self.areas, self.country, self.options)
-        lost = self.account.lost_cases - lost_before
+        matched = match_areas(labels, self.areas, self.country, self.options)
+        lost = self.report.lost_cases - lost_before
         if self.line_list and 2 * lost > rows_before:
             rows.frame = rows.frame.clear()
-            rows.require_some("More than half of the cases have no usable date or area.")
+            rows.require_rows("More than half of the cases have no usable date or area.")
         if self.line_list:
             counts = aggregate.count_cases(rows, calendar, spacing)
         else:
             if self.options.rows != "parts":
-                aggregate.refuse_repeats(rows, ["cases", *self.measures], "cases")
-            counts = aggregate.add_up(rows, self.measures, calendar, spacing, sparse=self.sparse)
+                aggregate.check_duplicates(rows, ["cases", *self.measures], "cases")
+            counts = aggregate.sum_by_period(
+                rows, self.measures, calendar, spacing, sparse=self.sparse
+            )
         if self.sparse:
-            counts = self._with_zeros(counts, rows, calendar, located.without_cases)
-        return self._finished(counts, located, calendar)
+            counts = self._with_zeros(counts, rows, calendar, matched.without_cases)
+        return self._finished(counts, matched, calendar)
 
     def _is_area(self, header: str) -> bool:
         label = split_label(header)[0]
         return label.isdigit() or any(file.mentions(label) for file in self.areas)
 
     def _plan_time(self) -> str:
-        columns, across = self.columns, self.across
-        if across and across.role not in ("year", "area"):
+        columns, wide = self.columns, self.wide
+        if wide and wide.role not in ("year", "area"):
             if "year" in columns.roles:
                 self.wanted["year"] = columns.roles["year"]
-            return across.role
+            return wide.role
         role = columns.time_role()
         if role is None:
             raise columns.missing(
@@ -133,8 +155,8 @@ class CasesFile:
     def _plan_counts(self) -> bool:
         """Returns whether the file is a line list."""
         roles = self.columns.roles
-        if self.across:
-            self.wanted |= self.across.columns
+        if self.wide:
+            self.wanted |= self.wide.columns
             return False
         position = self.columns.count_column(self.disease, self.options)
         if position is not None:
@@ -146,13 +168,13 @@ class CasesFile:
     def _plan_places(self) -> str | None:
         """Returns the area of a file that has no column for it."""
         columns, table = self.columns, self.table
-        if self.across and self.across.role == "area":
+        if self.wide and self.wide.role == "area":
             return None
         self.wanted |= columns.place_columns(line_list=self.line_list)
         for level, header in self.layout.level_names.items():
             if (position := table.find(header)) is not None:
                 self.wanted[f"#name {level}"] = position
-        if "area" not in self.wanted and self.across and not self.options.area:
+        if "area" not in self.wanted and self.wide and not self.options.area:
             # Whatever its header, the one column beside the counts says whose they are.
             others = [i for i, _ in enumerate(table.headers) if i not in self.wanted.values()]
             others = [i for i in others if table.sample[i] and not is_personal(table.headers[i])]
@@ -170,9 +192,9 @@ class CasesFile:
         )
 
     def _plan_measures(self) -> list[str]:
-        if self.line_list or self.across:
+        if self.line_list or self.wide:
             found = {}
-            if self.across and "population" in self.columns.roles:
+            if self.wide and "population" in self.columns.roles:
                 found["population"] = self.columns.roles["population"]
         else:
             found = self.columns.covariates(self.wanted.values())
@@ -188,7 +210,7 @@ class CasesFile:
         return list(found)
 
     def _describe(self, rows: Rows) -> None:
-        shape = "a line list" if self.line_list else "a wide table" if self.across else "a table"
+        shape = "a line list" if self.line_list else "a wide table" if self.wide else "a table"
         layout = "" if self.layout is v.PLAIN else f" in the layout {self.layout.name}"
         roles = [role for role in ("area", self.time, "cases") if role in rows.headers]
         uses = [f"{role} from {rows.headers[role] or 'the first column'}" for role in roles]
@@ -201,22 +223,22 @@ class CasesFile:
         if unused and not (self.line_list or self.layout.only_these):
             rows.remark(f"columns not used: {listed(unused, 10)}")
 
-    def _keep_counts(self, rows: Rows, timing: Timing) -> None:
-        """Leave the rows that are counts of this disease, with their numbers read."""
-        if self.across:
+    def _keep_counts(self, rows: Rows, parser: PeriodParser) -> None:
+        """Keep the rows that are counts of this disease, and parse their numbers."""
+        if self.wide:
             for name in ("area", "year"):
                 selection.fill_merged(rows, name)
-            lengthen(rows, self.across)
-        dated = timing.is_dated() | bool(self.across)
-        selection.set_aside_prose(rows, dated, self.time, ["cases"] * (not self.line_list))
-        rows.require_some(f"Check the column of dates. {DATE_HELP}")
+            unpivot(rows, self.wide)
+        dated = parser.is_dated() | bool(self.wide)
+        selection.drop_non_data(rows, dated, self.time, ["cases"] * (not self.line_list))
+        rows.require_rows(f"Check the column of dates. {DATE_HELP}")
         if not self.line_list:
             self._read_numbers(rows)
         labels = [name for name in ("area", self.time, "year", "name", "disease") if name in rows]
         labels += [n for n in rows.frame.columns if n.startswith((WITHIN, "#part"))]
-        stated = selection.set_aside_totals(rows, labels)
-        rows.require_some()
-        if not self.across:
+        stated = selection.drop_totals(rows, labels)
+        rows.require_rows()
+        if not self.wide:
             for name in ("area", "name", "year"):
                 selection.fill_merged(rows, name)
         self._check_totals(rows, stated)
@@ -236,12 +258,12 @@ class CasesFile:
             codes = {level: level for level in tables.LEVELS} | {
                 key(text): meaning for text, meaning in self.layout.codes.get(name, {}).items()
             }
-            rows[name] = by_value(rows[name], lambda t, c=codes: c.get(key(code(t))), pl.String)  # type: ignore[misc]
+            rows[name] = map_unique(rows[name], lambda t, c=codes: c.get(key(code(t))), pl.String)  # type: ignore[misc]
         kept = {*set_measures(rows, numbers), *coded}
         self.measures = [name for name in self.measures if name in kept]
 
     def _check_totals(self, rows: Rows, stated: int | None) -> None:
-        """Totals that the file states are the one check of our reading that it offers."""
+        """Compare the totals that the file states with the sums of its rows."""
         if stated and (read := int(rows["cases"].sum())) and stated % read:
             rows.remark(f"its total is {stated:,} cases, but its rows add up to {read:,}")
         if "#total" in rows:
@@ -255,9 +277,9 @@ class CasesFile:
     def _check_counts(self, rows: Rows) -> None:
         written, count = rows[_WRITTEN], rows["cases"]
         remedy = "Correct it, or leave it empty if it is not known."
-        rows.refuse(count < 0, _WRITTEN, "is a negative count", remedy, NegativeCountError)
+        rows.fail_if(count < 0, _WRITTEN, "is a negative count", remedy, NegativeCountError)
         for which, cause, remedy in (
-            (count.is_null() & ~is_no_figure(written), "is not a number", "Correct it."),
+            (count.is_null() & ~is_missing_marker(written), "is not a number", "Correct it."),
             (count > _LARGEST_COUNT, "is too large to be a count", "Correct it."),
             (
                 (count - count.round()).abs() > 1e-6,
@@ -265,7 +287,7 @@ class CasesFile:
                 "Choose the counts with --column cases=HEADER, or check --decimal.",
             ),
         ):
-            rows.refuse(which, _WRITTEN, cause, remedy)
+            rows.fail_if(which, _WRITTEN, cause, remedy)
         dashes = written.cast(pl.String).is_in(DASHES).fill_null(False)
         if self.sparse:
             count = count.set(count.is_null() if self.options.absent == "zero" else dashes, 0)
@@ -275,24 +297,24 @@ class CasesFile:
         if not rows["cases"].count():
             raise self.table.error("there are no counts: every one is empty", "Check the file.")
 
-    def _date(self, rows: Rows, timing: Timing) -> Spacing:
-        spacing = timing.place()
+    def _date(self, rows: Rows, parser: PeriodParser) -> Spacing:
+        spacing = parser.parse()
         reports = [n for n in ("notified", "entered", AS_OF) if n in rows and n != self.time]
-        days = {name: timing.days(name) for name in reports}
+        days = {name: parser.days(name) for name in reports}
         if AS_OF in days:
-            rows.refuse(days[AS_OF].is_null(), AS_OF, "is not a date", DATE_HELP)
+            rows.fail_if(days[AS_OF].is_null(), AS_OF, "is not a date", DATE_HELP)
         for name, column in days.items():
             rows[name] = column
         if self.line_list:
             rows.frame = rows.frame.drop(self.time, "year", "disease", "status", strict=False)
-            aggregate.set_aside_absurd_dates(rows)
+            aggregate.drop_implausible_dates(rows)
         else:
             future = rows[DAY] > date.today() + timedelta(limits.COUNT_DAYS_AHEAD)
-            rows.refuse(
+            rows.fail_if(
                 future & (rows["cases"] > 0), self.time, "lies in the future", "Correct it."
             )
-            rows.set_aside(future, "no cases, and more than a year ahead")
-            rows.require_some()
+            rows.drop(future, "no cases, and more than a year ahead")
+            rows.require_rows()
         return spacing
 
     def _with_zeros(
@@ -311,17 +333,17 @@ class CasesFile:
             return pl.concat([counts, zeros.join(counts, on=KEY, how="anti")], how="diagonal")
         if not self.line_list:
             zeros = zeros.join(counts, on=KEY, how="anti")
-        # Every period is first known in itself, if only to have no cases yet.
+        # Each period's first vintage is the period itself, with zero cases if none was reported.
         zeros = zeros.with_columns(pl.col("period_start").alias(AS_OF))
         zeros = zeros.join(counts, on=[*KEY, AS_OF], how="anti")
         return pl.concat([counts, zeros], how="diagonal")
 
-    def _finished(self, counts: pl.DataFrame, located: Located, calendar: Calendar) -> Counts:
+    def _finished(self, counts: pl.DataFrame, matched: MatchedAreas, calendar: Calendar) -> Inputs:
         file, vintages = self.table.grid.file, None
         span = calendar.between(*counts["period_start"].sort()[[0, -1]]) + 1
         limits.check(span * counts["area"].n_unique(), limits.AREA_PERIODS, "areas × periods", file)
         if AS_OF in counts.columns:
-            counts = aggregate.running_totals(counts) if self.line_list else counts
+            counts = aggregate.accumulate_reports(counts) if self.line_list else counts
             vintages = tables.conform(counts, tables.Vintages)
             counts = latest(vintages)
         known = [name for name in v.MEASURES if name in counts.columns]
@@ -330,7 +352,27 @@ class CasesFile:
         )
         if not counts["cases"].count():
             raise InputError("holds no counts", file=file, remedy="Check the file.")
-        return Counts(tables.conform(counts, tables.Cases), vintages, located, calendar.step)
+        notes = []
+        if self.report.lost_cases:
+            notes.append(
+                Message(
+                    "Cases left out because their date or place could not be used: {cases}.",
+                    cases=self.report.lost_cases,
+                )
+            )
+        return Inputs(
+            cases=tables.conform(counts, tables.Cases),
+            vintages=vintages,
+            areas=matched.areas,
+            unlisted=tuple(matched.unlisted),
+            areas_listed=bool(self.areas),
+            step=calendar.step,
+            layout=self.layout.name,
+            set_aside=tuple(self.report.dropped),
+            remarks=tuple(self.report.remarks),
+            notes=tuple(notes),
+            credit=self.layout.credit,
+        )
 
 
 _STEPS: dict[Spacing, Step] = {"day": "week", "week": "week", "month": "month"}

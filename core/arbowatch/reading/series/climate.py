@@ -15,12 +15,12 @@ from arbowatch.reading.columns.headers import Headers
 from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.columns.table import find_table
 from arbowatch.reading.formats.unpack import Blob, unpack
-from arbowatch.reading.report import Account, counted, listed
+from arbowatch.reading.report import ReadReport, counted, listed
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.series import aggregate, selection
 from arbowatch.reading.series.measures import set_measures, to_numbers
-from arbowatch.reading.series.time_step import DATE_HELP, DAY, Spacing, Timing
-from arbowatch.reading.values.text import by_value, code
+from arbowatch.reading.series.time_step import DATE_HELP, DAY, PeriodParser, Spacing
+from arbowatch.reading.values.text import code, map_unique
 from arbowatch.settings.reading import ReadOptions
 
 _OF_ENSEMBLES = ("issued", "member")
@@ -30,7 +30,7 @@ def read_weather(
     path: Path,
     country: Country,
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
     areas: pl.DataFrame | None,
     step: Step | None,
     *,
@@ -39,22 +39,22 @@ def read_weather(
     """Weather by `area` and `date`, or by `period_start` if the file counts in `step`."""
     # These describe the cases file.
     options = options.model_copy(update={"step": None, "rows": None})
-    rows, time, measures = load_series(unpack(path), country, options, account, by_area=True)
+    rows, time, measures = load_series(unpack(path), country, options, report, by_area=True)
     if ensemble and (missing := [role for role in _OF_ENSEMBLES if role not in rows]):
         raise rows.table.error(
             f"there is no column called {missing[0]}",
             "A seasonal forecast has area, issued, member, date and weather.",
         )
-    timing = Timing(rows, time, country.calendar(), v.PLAIN, options)
-    measures, spacing = read_series(rows, timing, measures)
+    parser = PeriodParser(rows, time, country.calendar(), v.PLAIN, options)
+    measures, spacing = read_series(rows, parser, measures)
     if ensemble:
-        issued = timing.days("issued")
-        rows.refuse(issued.is_null(), "issued", "is not a date", DATE_HELP)
-        members = by_value(rows["member"], code, pl.String)
+        issued = parser.days("issued")
+        rows.fail_if(issued.is_null(), "issued", "is not a date", DATE_HELP)
+        members = map_unique(rows["member"], code, pl.String)
         numbers = members.cast(pl.Int64, strict=False)
         rows["issued"], rows["member"] = issued, members if numbers.has_nulls() else numbers
-    _locate(rows, country, options, areas)
-    aggregate.refuse_repeats(rows, measures, "weather")
+    _match_areas(rows, country, options, areas)
+    aggregate.check_duplicates(rows, measures, "weather")
     keys = ["area", *(_OF_ENSEMBLES if ensemble else ()), DAY]
     frame = rows.frame.select(*keys, *measures).with_columns(pl.col("area").cast(pl.String))
     if spacing != "day" and (ensemble or step not in (None, spacing)):
@@ -67,13 +67,13 @@ def load_series(
     blobs: Sequence[Blob],
     country: Country,
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
     *,
     by_area: bool,
 ) -> tuple[Rows, str, list[str]]:
     """The rows of a file of dated measures, the role that dates them and the measures' names."""
     headers = Headers(country.layouts, options.column)
-    columns = Columns(find_table(blobs, headers, (), options, account), headers, v.PLAIN)
+    columns = Columns(find_table(blobs, headers, (), options, report), headers, v.PLAIN)
     time = columns.time_role()
     if time is None:
         raise columns.missing("dates", "Call it date, or period_start for weeks and months.")
@@ -87,24 +87,26 @@ def load_series(
     measures += sorted(found.keys() - set(measures))
     table, wanted = columns.table, wanted | found
     names = {name: table.headers[i] for name, i in wanted.items()}
-    return Rows(table.load(wanted, measures), table, names, account), time, measures
+    return Rows(table.load(wanted, measures), table, names, report), time, measures
 
 
-def read_series(rows: Rows, timing: Timing, measures: list[str]) -> tuple[list[str], Spacing]:
+def read_series(rows: Rows, parser: PeriodParser, measures: list[str]) -> tuple[list[str], Spacing]:
     """Date the rows and read their numbers. Returns the measures that have some."""
-    selection.set_aside_prose(rows, timing.is_dated(), timing.role, measures)
-    selection.set_aside_totals(rows, [n for n in (timing.role, "area", "year") if n in rows])
-    rows.require_some(f"Check the column of dates. {DATE_HELP}")
-    measures = set_measures(rows, to_numbers(rows, measures, timing.options.decimal))
+    selection.drop_non_data(rows, parser.is_dated(), parser.role, measures)
+    selection.drop_totals(rows, [n for n in (parser.role, "area", "year") if n in rows])
+    rows.require_rows(f"Check the column of dates. {DATE_HELP}")
+    measures = set_measures(rows, to_numbers(rows, measures, parser.options.decimal))
     if not any(rows[name].count() for name in measures):
         raise rows.table.error(
             "there is no column of numbers beside the dates",
             "Check the file, or name one, as in --column temp_mean=HEADER.",
         )
-    return measures, timing.place()
+    return measures, parser.parse()
 
 
-def _locate(rows: Rows, country: Country, options: ReadOptions, areas: pl.DataFrame | None) -> None:
+def _match_areas(
+    rows: Rows, country: Country, options: ReadOptions, areas: pl.DataFrame | None
+) -> None:
     only = options.area or (areas["area"][0] if areas is not None and areas.height == 1 else None)
     if "area" not in rows and only is None:
         raise rows.table.error(
@@ -113,7 +115,7 @@ def _locate(rows: Rows, country: Country, options: ReadOptions, areas: pl.DataFr
         )
     labels = Labels.of(rows, country, only)
     gazetteer = None if areas is None else Gazetteer(areas, country)
-    ids = identify(labels.places, gazetteer, country, options, Account(), rows.file)
+    ids = identify(labels.places, gazetteer, country, options, ReadReport(), rows.file)
     labels.assign(ids)
     if areas is not None:
         without = sorted(set(areas["area"]) - set(ids))
@@ -126,7 +128,7 @@ def _locate(rows: Rows, country: Country, options: ReadOptions, areas: pl.DataFr
         if without:
             rows.remark(f"no weather for {counted(len(without), 'area')}: {listed(without)}")
         others = ~rows["area"].cast(pl.String).is_in(areas["area"].implode())
-        rows.set_aside(others, "areas that are not among those of the cases")
+        rows.drop(others, "areas that are not among those of the cases")
     rows["#own"] = rows["area"]
 
 

@@ -13,9 +13,9 @@ from arbowatch.errors import InputError
 from arbowatch.reading.columns.vocabulary import PLAIN
 from arbowatch.reading.formats.decoding import Decoder
 from arbowatch.reading.formats.unpack import Blob
-from arbowatch.reading.report import Account
+from arbowatch.reading.report import ReadReport
 from arbowatch.reading.series import aggregate, climate
-from arbowatch.reading.series.time_step import DAY, Timing
+from arbowatch.reading.series.time_step import DAY, PeriodParser
 from arbowatch.reading.values.text import key
 from arbowatch.settings.reading import ReadOptions
 
@@ -27,15 +27,15 @@ _MISSING_BELOW = -9.0
 _LARGEST_ANOMALY = 9.0
 
 
-def read_indices(blobs: Sequence[Blob], options: ReadOptions, account: Account) -> pl.DataFrame:
+def read_indices(blobs: Sequence[Blob], options: ReadOptions, report: ReadReport) -> pl.DataFrame:
     """The ENSO table in a file."""
     name = blobs[0].name
     if len(blobs) == 1 and blobs[0].kind == "text":
-        text = Decoder(name, options.encoding, account).text(blobs[0])
+        text = Decoder(name, options.encoding, report).text(blobs[0])
         if (noaa := _parse_noaa(unicodedata.normalize("NFKC", text), name)) is not None:
             return noaa
     options = options.model_copy(update={"step": "month", "column": {}})
-    rows, time, measures = climate.load_series(blobs, GENERIC, options, account, by_area=False)
+    rows, time, measures = climate.load_series(blobs, GENERIC, options, report, by_area=False)
     columns = {}
     for index, pattern in _INDICES.items():
         found = [measure for measure in measures if re.fullmatch(pattern, key(measure))]
@@ -46,12 +46,12 @@ def read_indices(blobs: Sequence[Blob], options: ReadOptions, account: Account) 
             "there is no column called nino34 or mei",
             "Give one of NOAA's files, or a table with period_start and nino34 or mei.",
         )
-    timing = Timing(rows, time, GENERIC.calendar(), PLAIN, options)
-    measures, spacing = climate.read_series(rows, timing, list(columns.values()))
+    parser = PeriodParser(rows, time, GENERIC.calendar(), PLAIN, options)
+    measures, spacing = climate.read_series(rows, parser, list(columns.values()))
     if spacing != "month":
         raise rows.table.error("the values are not monthly", "Give one row a month.")
     rows["#own"] = pl.repeat("the index", rows.frame.height, eager=True)
-    aggregate.refuse_repeats(rows, measures, "values")
+    aggregate.check_duplicates(rows, measures, "values")
     columns = {index: measure for index, measure in columns.items() if measure in measures}
     return _checked(rows.frame.select(period_start=DAY, **columns), name)
 

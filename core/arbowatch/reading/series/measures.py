@@ -1,4 +1,4 @@
-"""Columns of text as counts and as measures in our units."""
+"""Parses the numeric columns, checks their ranges and converts their units."""
 
 import re
 from collections.abc import Sequence
@@ -9,12 +9,18 @@ from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.report import counted
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.values.numbers import Mark, both_ways, is_no_figure, marks_shown, narrowed
+from arbowatch.reading.values.numbers import (
+    Mark,
+    downcast,
+    is_missing_marker,
+    marks_shown,
+    parse_both_marks,
+)
 from arbowatch.reading.values.text import fold
 
 _WHOLE = ("cases", "population", "#total")
 _OTHER: dict[Mark, Mark] = {"point": "comma", "comma": "point"}
-# What is possible on Earth. Beyond it lie the markers of missing values, such as -999.
+# Physically possible ranges. Values outside them are missing-value markers, such as -999.
 _POSSIBLE = {
     "temp": (-70, 60),
     "humidity": (0, 110),
@@ -31,7 +37,7 @@ def to_numbers(rows: Rows, names: Sequence[str], decimal: Mark | None) -> dict[s
     A value such as 1.234 is read as its column shows, else as ``--decimal`` says, else as the
     other columns show.
     """
-    values = {name: both_ways(rows[name]) for name in names if rows[name].dtype == pl.String}
+    values = {name: parse_both_marks(rows[name]) for name in names if rows[name].dtype == pl.String}
     numbers = {name: rows[name].cast(pl.Float64, strict=False) for name in names}
     shown: set[Mark] = set()
     if rows.table.grid.separator:
@@ -66,7 +72,7 @@ def _mark(rows: Rows, name: str, both: pl.DataFrame, shown: set[Mark]) -> Mark:
         plain = mark == "point" and rows.table.grid.separator == ","
         if name not in _WHOLE and (plain or name.startswith(("temp_", "humidity_", "source_"))):
             return mark
-    rows.refuse(
+    rows.fail_if(
         rows[name].is_in(open_values["text"].implode()),
         name,
         "may have a decimal mark or a mark between thousands",
@@ -76,20 +82,20 @@ def _mark(rows: Rows, name: str, both: pl.DataFrame, shown: set[Mark]) -> Mark:
 
 
 def _is_text(both: pl.DataFrame) -> bool:
-    filled = both.filter(~is_no_figure(both["text"]))
+    filled = both.filter(~is_missing_marker(both["text"]))
     return 2 * filled["point"].fill_null(filled["comma"]).null_count() > filled.height
 
 
 def set_measures(rows: Rows, numbers: dict[str, pl.Series]) -> list[str]:
-    """Put measures in place of their text, and return their names: a column of words is none."""
+    """Replace text columns by their parsed numbers, and return the names of those kept."""
     kept = []
     for name, column in numbers.items():
-        words = column.is_null() & ~is_no_figure(rows[name])
+        words = column.is_null() & ~is_missing_marker(rows[name])
         if name not in (*v.MEASURES, "latitude", "longitude") and words.sum() >= column.count():
             rows.frame = rows.frame.drop(name)
             continue
         if words.sum() > column.count():
-            rows.refuse(words, name, "is not a number", "Leave only numbers in the column.")
+            rows.fail_if(words, name, "is not a number", "Leave only numbers in the column.")
         column = _in_our_units(rows, name, column)
         low, high = _POSSIBLE.get(name.split("_")[0], (-1e300, 1e300))
         if name not in v.MEASURES:
@@ -102,7 +108,7 @@ def set_measures(rows: Rows, numbers: dict[str, pl.Series]) -> list[str]:
                 f" {rows[ROW].filter(bad)[0]}"
             )
         column = column.set(impossible, None)
-        rows[name] = narrowed(column) if name == "population" else column
+        rows[name] = downcast(column) if name == "population" else column
         kept.append(name)
     return kept
 
@@ -121,7 +127,7 @@ def _in_our_units(rows: Rows, name: str, column: pl.Series) -> pl.Series:
         rows.remark(f"{header} is converted to °C")
         value = (value - 32) / 1.8
     elif name.startswith("temp_") and 2 * (real > 50).sum() > len(real):
-        rows.refuse(
+        rows.fail_if(
             column > 50,
             name,
             "is neither in °C nor in kelvin",

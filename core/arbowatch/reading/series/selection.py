@@ -1,4 +1,4 @@
-"""Sets aside the rows that are not counts of this disease: prose, totals and other cases."""
+"""Drops the rows that are not counts of this disease: notes, totals and excluded cases."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,15 @@ from arbowatch.reading.layout import Layout
 from arbowatch.reading.report import listed
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.values.numbers import is_number
-from arbowatch.reading.values.text import by_value, code, diseases_in, distinct, fold, is_total, key
+from arbowatch.reading.values.text import (
+    code,
+    diseases_in,
+    distinct,
+    fold,
+    is_total,
+    key,
+    map_unique,
+)
 from arbowatch.settings.reading import ReadOptions
 
 HEADING = "#heading"
@@ -36,7 +44,7 @@ def filter_columns(columns: Columns, country: Country, options: ReadOptions) -> 
     return found
 
 
-def set_aside_prose(rows: Rows, dated: pl.Series, time: str, figures: Sequence[str]) -> None:
+def drop_non_data(rows: Rows, dated: pl.Series, time: str, figures: Sequence[str]) -> None:
     """Blank rows, repeated headers, units and footers: rows with no period and no figure."""
     if not dated.all():
         has_figure = pl.repeat(False, len(dated), eager=True)
@@ -49,8 +57,8 @@ def set_aside_prose(rows: Rows, dated: pl.Series, time: str, figures: Sequence[s
             total = pl.select(pl.any_horizontal(rows.where(n, is_total) for n in rows.headers))
             has_figure = ((filled > 1) | coded) & ~repeated & ~total.to_series()
         short = rows[RAGGED] & ~rows.filled("area") & ~rows.filled(time)
-        rows.set_aside(~dated & (~has_figure | short), "not data: blank, a heading or a note")
-    rows.reject(
+        rows.drop(~dated & (~has_figure | short), "not data: blank, a heading or a note")
+    rows.fail_or_drop(
         rows[RAGGED],
         "",
         f"the row does not have the header's {len(rows.table.headers)} cells",
@@ -58,7 +66,7 @@ def set_aside_prose(rows: Rows, dated: pl.Series, time: str, figures: Sequence[s
     )
 
 
-def set_aside_totals(rows: Rows, labels: Sequence[str]) -> int | None:
+def drop_totals(rows: Rows, labels: Sequence[str]) -> int | None:
     """Rows that are labelled as totals, and the headings of a nested table.
 
     Returns the sum of the rows that are labelled "Total" in the first of `labels` alone.
@@ -70,10 +78,10 @@ def set_aside_totals(rows: Rows, labels: Sequence[str]) -> int | None:
     if marks and "cases" in rows and marks[0].any() and not any(m.any() for m in marks[1:]):
         stated = int(rows["cases"].filter(marks[0]).sum())
     if marks:
-        rows.set_aside(pl.select(pl.any_horizontal(marks)).to_series(), "totals")
+        rows.drop(pl.select(pl.any_horizontal(marks)).to_series(), "totals")
     if not rows.line_list and rows.where("area", _depth).any():
         lines = rows.frame.select(ROW, "area").unique(ROW, keep="first", maintain_order=True)
-        depth = by_value(lines["area"], _depth, pl.Int16).fill_null(0)
+        depth = map_unique(lines["area"], _depth, pl.Int16).fill_null(0)
         lines = lines.with_columns(heads=(depth < depth.shift(-1)).fill_null(False))
         lines = lines.select(
             ROW,
@@ -83,7 +91,7 @@ def set_aside_totals(rows: Rows, labels: Sequence[str]) -> int | None:
         rows.frame = rows.frame.join(lines, on=ROW, how="left", maintain_order="left")
         if "cases" in rows:
             _check_subtotals(rows)
-        rows.set_aside(rows["heads"], "subtotals of the rows that are indented under them")
+        rows.drop(rows["heads"], "subtotals of the rows that are indented under them")
         rows.frame = rows.frame.drop("heads")
     return stated
 
@@ -97,7 +105,7 @@ def _check_subtotals(rows: Rows) -> None:
     )
     # A row that lost its indent passes for a heading, and the real one would be counted as an area.
     exceeded = sums.filter(pl.col("stated") > 0, pl.col("under") > pl.col("stated"))[HEADING]
-    rows.refuse(
+    rows.fail_if(
         rows["heads"] & rows[HEADING].is_in(exceeded.implode()),
         "area",
         "is a subtotal, but the rows that are indented under it add up to more",
@@ -125,12 +133,12 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
         if (name := _filter(header)) in rows:
             keys = {_value_key(value) for value in wanted.split("|")}
             keep = rows.where(name, lambda text, keys=keys: _value_key(text) in keys)  # type: ignore[misc]
-            rows.set_aside(~keep, f"--where {header}={wanted}")
-            rows.require_some(f"Check the value of --where {header}.")
+            rows.drop(~keep, f"--where {header}={wanted}")
+            rows.require_rows(f"Check the value of --where {header}.")
     for header, (pattern, reason) in layout.exclude.items():
         matches = re.compile(pattern, re.IGNORECASE).fullmatch
-        rows.set_aside(rows.where(_filter(header), lambda t, m=matches: m(fold(code(t)))), reason)  # type: ignore[misc]
-    rows.set_aside(rows.where("status", lambda t: _DISCARDED.search(fold(t))), "discarded cases")
+        rows.drop(rows.where(_filter(header), lambda t, m=matches: m(fold(code(t)))), reason)  # type: ignore[misc]
+    rows.drop(rows.where("status", lambda t: _DISCARDED.search(fold(t))), "discarded cases")
     for header in layout.one_of:
         values = distinct(rows[_filter(header)]) if _filter(header) in rows else []
         if len(set(map(key, values))) > 1:
@@ -143,7 +151,7 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
     for text in (rows.headers.get("cases", ""), *rows.table.title[:1]):
         if (named := diseases_in(text)) and disease not in named:
             raise _other_disease(rows, named, disease)
-    rows.require_some()
+    rows.require_rows()
 
 
 def _keep_disease(rows: Rows, disease: str) -> None:
@@ -152,7 +160,7 @@ def _keep_disease(rows: Rows, disease: str) -> None:
 
     values = distinct(rows["disease"])
     if any(map(is_ours, values)):
-        rows.set_aside(rows.where("disease", lambda text: not is_ours(text)), "another disease")
+        rows.drop(rows.where("disease", lambda text: not is_ours(text)), "another disease")
     elif named := set().union(*map(diseases_in, values)):
         raise _other_disease(rows, named, disease)
     elif len(values) > 1:

@@ -1,4 +1,4 @@
-"""Gives each row its day, and finds whether a table counts by day, by week or by month."""
+"""Dates each row, and infers the table's time step: day, week or month."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ from arbowatch.reading import limits
 from arbowatch.reading.layout import Layout
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.values import dates
-from arbowatch.reading.values.text import by_value, code, distinct, fold, is_unknown
+from arbowatch.reading.values.text import code, distinct, fold, is_unknown, map_unique
 from arbowatch.settings.reading import ReadOptions
 
 DAY = "#day"
@@ -29,7 +29,7 @@ _TITLE_YEARS = [
 
 
 @dataclass
-class Timing:
+class PeriodParser:
     """Dates the rows by the column with `role`; `calendar` is the country's, by week."""
 
     rows: Rows
@@ -44,21 +44,21 @@ class Timing:
             return self.rows.where(self.role, lambda text: code(text).isdigit())
         return self.rows.where(self.role, dates.is_period)
 
-    def place(self) -> Spacing:
+    def parse(self) -> Spacing:
         """Add the column `DAY`: the first day of a row's week or month, or else its own day."""
         rows, role = self.rows, self.role
-        rows.set_aside(~rows.where(role, lambda t: not is_unknown(t)), "no date", lost=True)
-        rows.require_some()
+        rows.drop(~rows.where(role, lambda t: not is_unknown(t)), "no date", lost=True)
+        rows.require_rows()
         if role in ("day", "day_of_year"):
             rows[DAY] = self._from_parts()
-            rows.reject(rows[DAY].is_null(), role, "is not a day of that year", DATE_HELP)
+            rows.fail_or_drop(rows[DAY].is_null(), role, "is not a day of that year", DATE_HELP)
             return self._spacing()
         texts = distinct(rows[role])
         labels = [text for text in texts if dates.label_of(text) and not dates.readings(text)]
         if 2 * len(labels) > len(texts):
             return self._from_labels(labels)
         rows[DAY] = self.days(role)
-        rows.reject(rows[DAY].is_null(), role, "is not a date", DATE_HELP)
+        rows.fail_or_drop(rows[DAY].is_null(), role, "is not a date", DATE_HELP)
         return self._spacing()
 
     def days(self, name: str) -> pl.Series:
@@ -80,7 +80,7 @@ class Timing:
             except ValueError:
                 return None
 
-        return by_value(column, day, pl.Date)
+        return map_unique(column, day, pl.Date)
 
     def _order(self, name: str) -> str:
         rows = self.rows
@@ -90,7 +90,7 @@ class Timing:
             names = [n for n in (self.role, "notified", "entered", "period_end") if n in rows]
             orders = dates.best_orders(text for n in {name, *names} for text in distinct(rows[n]))
         if len(orders) > 1:
-            rows.refuse(
+            rows.fail_if(
                 rows.where(name, lambda text: len({dates.day_of(text, o) for o in orders}) > 1),
                 name,
                 "may have the day or the month first, and no other date settles it",
@@ -100,7 +100,7 @@ class Timing:
 
     def _from_parts(self) -> pl.Series:
         def number(name: str) -> pl.Series:
-            return by_value(
+            return map_unique(
                 self.rows[name],
                 lambda text: str(dates.MONTHS.get(fold(text)) or code(text)),
                 pl.String,
@@ -148,21 +148,23 @@ class Timing:
         rows, role = self.rows, self.role
 
         def part(field: str, dtype: type[pl.DataType]) -> pl.Series:
-            return by_value(rows[role], lambda t: getattr(dates.label_of(t), field, None), dtype)
+            return map_unique(rows[role], lambda t: getattr(dates.label_of(t), field, None), dtype)
 
-        rows.reject(part("number", pl.Int16).is_null(), role, "is not a week or a month", DATE_HELP)
+        rows.fail_or_drop(
+            part("number", pl.Int16).is_null(), role, "is not a week or a month", DATE_HELP
+        )
         step = self._step_of(texts)
-        rows.reject(part("step", pl.Categorical) != step, role, f"is not a {step}", DATE_HELP)
+        rows.fail_or_drop(part("step", pl.Categorical) != step, role, f"is not a {step}", DATE_HELP)
         rows["#number"], rows["#year"] = part("number", pl.Int16), part("year", pl.Int16)
         if rows["#year"].has_nulls():
             rows["#year"] = rows["#year"].fill_null(self._years())
-            rows.reject(
+            rows.fail_or_drop(
                 rows["#year"].is_null(), "year" * ("year" in rows), "is not a year", DATE_HELP
             )
         rows["#sunday"] = part("says_sunday", pl.Boolean)
         if step == "month":
             rows[DAY] = self._starts(Calendar("month"))
-            rows.reject(rows[DAY].is_null(), role, "is not a month", DATE_HELP)
+            rows.fail_or_drop(rows[DAY].is_null(), role, "is not a month", DATE_HELP)
         else:
             self._number_weeks()
         rows.frame = rows.frame.drop("#number", "#year", "#sunday")
@@ -217,10 +219,10 @@ class Timing:
         if "cases" in rows:
             # Forms have a week 53 in every year.
             empty = rows[DAY].is_null() & (rows["cases"].fill_null(0) == 0)
-            rows.set_aside(empty, "no cases in a week that the year does not have")
+            rows.drop(empty, "no cases in a week that the year does not have")
         other, name = (_ISO, "iso") if numbering == _EPI else (_EPI, "epi")
         if not stated:
-            rows.refuse(
+            rows.fail_if(
                 rows[DAY].is_null() & self._starts(other).is_not_null(),
                 self.role,
                 f"{reason} when weeks start on {numbering.week_start.title()}",
@@ -228,14 +230,14 @@ class Timing:
             )
         if self.layout.omits_zeros:
             # A table by year of notification has a few cases that began in the year before.
-            rows.set_aside(rows[DAY].is_null(), "a week that the year does not have", lost=True)
-        rows.reject(rows[DAY].is_null(), self.role, reason, "Correct the week or the year.")
+            rows.drop(rows[DAY].is_null(), "a week that the year does not have", lost=True)
+        rows.fail_or_drop(rows[DAY].is_null(), self.role, reason, "Correct the week or the year.")
 
     def _years(self) -> pl.Series:
         """Each row's year, from its column, the options or the title."""
         rows = self.rows
         if "year" in rows:
-            return by_value(rows["year"], dates.year_of, pl.Int16)
+            return map_unique(rows["year"], dates.year_of, pl.Int16)
         found = self._title_years()
         order = [label.number for label in map(dates.label_of, distinct(rows[self.role])) if label]
         turns = [i for i, (a, b) in enumerate(pairwise(order), 1) if b < a]
@@ -256,7 +258,7 @@ class Timing:
         source = "--year" if self.options.year else "the title"
         rows.remark(f"the year is {year}, from {source}" + f", and then {year + 1}" * season)
         later = set(order[turns[0] :]) if season else set()
-        numbers = by_value(
+        numbers = map_unique(
             rows[self.role], lambda t: getattr(dates.label_of(t), "number", None), pl.Int16
         )
         return numbers.is_in(list(later)).fill_null(False).cast(pl.Int16) + year
@@ -271,7 +273,7 @@ class Timing:
 
 
 def spacing_of(days: list[date], calendar: Calendar, step: Step | None) -> Spacing | None:
-    """How far apart some sorted days are, allowing for gaps; None if they keep no rhythm."""
+    """The time step of some sorted dates, allowing for gaps; None if they are irregular."""
     gaps = [(b - a).days for a, b in pairwise(days)]
     if not gaps:
         starts_week = calendar.floor(days[0]) == days[0]

@@ -1,4 +1,4 @@
-"""Wide tables, with a column for each period, year or area, turned into long ones."""
+"""Unpivots wide tables, which have a column for each period, year or area."""
 
 import re
 from collections.abc import Callable
@@ -10,18 +10,18 @@ from arbowatch.reading import limits
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import is_count
 from arbowatch.reading.columns.roles import Columns
-from arbowatch.reading.columns.table import Table, periods_across
+from arbowatch.reading.columns.table import Table, period_columns
 from arbowatch.reading.formats.grid import RAGGED, ROW
-from arbowatch.reading.rows import ACROSS, Rows
+from arbowatch.reading.rows import WIDE_HEADER, Rows
 from arbowatch.reading.values import dates
-from arbowatch.reading.values.numbers import DASHES, is_no_figure, is_number
+from arbowatch.reading.values.numbers import DASHES, is_missing_marker, is_number
 from arbowatch.reading.values.text import code, fold, is_total, is_unknown
 
 _NOTE = re.compile(r"(?i)\W*(fontes?|sources?|fuentes?|notas?|notes?|obs\w*|elabora\w+)\s*:")
 
 
 @dataclass(frozen=True)
-class Across:
+class WideColumns:
     """The columns of counts in a wide table, and the `role` that their headers have.
 
     Attributes:
@@ -36,13 +36,13 @@ class Across:
 
     @property
     def columns(self) -> dict[str, int]:
-        """What to load."""
+        """The columns to load, by their internal names."""
         total = {} if self.total is None else {"#total": self.total}
         return {f"#{i}": i for i in self.positions} | total
 
 
-def find_across(columns: Columns, is_area: Callable[[str], bool]) -> Across | None:
-    """How a table is wide, or None if it is long."""
+def find_wide_columns(columns: Columns, is_area: Callable[[str], bool]) -> WideColumns | None:
+    """The count columns of a wide table, or None if the table is long."""
     table, time = columns.table, columns.time_role()
     headers = table.headers
     exact = "cases" in columns.roles and columns.layout is not v.AREAS_ACROSS
@@ -50,7 +50,7 @@ def find_across(columns: Columns, is_area: Callable[[str], bool]) -> Across | No
         return None
     free = [i for i in columns.free if not is_total(headers[i])]
     years = [i for i in free if dates.year_of(headers[i])]
-    if periods := periods_across(headers):
+    if periods := period_columns(headers):
         if time not in (None, "month", "week"):
             return None
         role, positions = _period_role(table), periods
@@ -66,21 +66,23 @@ def find_across(columns: Columns, is_area: Callable[[str], bool]) -> Across | No
     positions = sorted({*positions, *(i for i in free if is_unknown(headers[i]))})
     for i in range(positions[0], positions[-1]):
         stray = i in free and i not in positions and not dates.year_of(headers[i])
-        if (stray or not headers[i]) and role != "area" and table.has_figures(i):
+        if (stray or not headers[i]) and role != "area" and table.is_numeric(i):
             raise table.error(
                 f"column {i + 1} ({headers[i] or 'no header'}) lies among periods and names none",
                 "Correct its header, or remove the column.",
             )
     totals = [i for i, header in enumerate(headers) if is_total(header)]
-    return Across(role, positions, _years_above(table, positions), totals[0] if totals else None)
+    return WideColumns(
+        role, positions, _years_above(table, positions), totals[0] if totals else None
+    )
 
 
-def lengthen(rows: Rows, across: Across) -> None:
+def unpivot(rows: Rows, wide: WideColumns) -> None:
     """Give each cell of counts a row of its own."""
-    names = [f"#{i}" for i in across.positions]
+    names = [f"#{i}" for i in wide.positions]
     limits.check(len(names) * rows.frame.height, limits.AREA_PERIODS, "cells", rows.file)
-    _set_aside_prose(rows, names)
-    rows.require_some()
+    _drop_non_data(rows, names)
+    rows.require_rows()
     kinds = {rows[name].dtype for name in names}
     cells = pl.col(names).cast(pl.Float64 if all(k.is_numeric() for k in kinds) else pl.String)
     others = [name for name in rows.frame.columns if name not in names]
@@ -91,10 +93,10 @@ def lengthen(rows: Rows, across: Across) -> None:
     def by_column(values: list[str | None]) -> pl.Expr:
         return pl.col("#column").replace_strict(names, values, return_dtype=pl.String)
 
-    headers = by_column([rows.table.headers[i] for i in across.positions])
-    frame = frame.with_columns(headers.alias(across.role), headers.alias(ACROSS))
-    if any(across.years) and across.role not in ("year", "area"):
-        frame = frame.with_columns(year=by_column(across.years))
+    headers = by_column([rows.table.headers[i] for i in wide.positions])
+    frame = frame.with_columns(headers.alias(wide.role), headers.alias(WIDE_HEADER))
+    if any(wide.years) and wide.role not in ("year", "area"):
+        frame = frame.with_columns(year=by_column(wide.years))
     rows.frame = frame.drop("#column").sort(ROW, maintain_order=True)
 
 
@@ -115,13 +117,13 @@ def _years_above(table: Table, positions: list[int]) -> list[str | None]:
     return [None] * len(positions)
 
 
-def _set_aside_prose(rows: Rows, names: list[str]) -> None:
+def _drop_non_data(rows: Rows, names: list[str]) -> None:
     """Blank rows, headings and footers. An area's code with no counts is none of these."""
     cells = pl.concat([rows[name].cast(pl.String) for name in names])
     shape = (len(names), rows.frame.height)
     figures, gaps = (
         pl.Series(found.fill_null(False).to_numpy().reshape(shape).sum(axis=0))
-        for found in (is_number(cells) | cells.is_in(DASHES), is_no_figure(cells))
+        for found in (is_number(cells) | cells.is_in(DASHES), is_missing_marker(cells))
     )
     label = next((name for name in ("area", *v.TIME_ROLES) if name in rows), "")
     after_note = rows.where(label, _NOTE.match).cum_sum() > 0
@@ -137,4 +139,4 @@ def _set_aside_prose(rows: Rows, names: list[str]) -> None:
         | (after_note & ((figures < len(names)) | rows[RAGGED]))
         | repeated.fill_null(False)
     )
-    rows.set_aside(prose, "no counts: blank, a heading or a note")
+    rows.drop(prose, "no counts: blank, a heading or a note")

@@ -57,7 +57,7 @@ class Label(NamedTuple):
 
 @lru_cache(maxsize=2**16)
 def readings(text: str) -> dict[str, date]:
-    """The day that a text means in each order of `ORDERS` in which it means one.
+    """The date that a text gives under each field order of `ORDERS` that makes it valid.
 
     A range such as 2023-12-31/2024-01-06 means its first day.
     """
@@ -126,13 +126,13 @@ def _always(day: date | None) -> dict[str, date]:
 
 
 def day_of(text: str, order: str) -> date | None:
-    """The day that a text means in one order."""
+    """Parse a date under one field order."""
     days = readings(text)
     return days.get(order) or days.get(f"stated {order}")
 
 
 def best_orders(texts: Iterable[str]) -> list[str]:
-    """The orders that fit these dates best: one, unless the dates leave it open."""
+    """The field orders that parse the most dates; several if the dates are ambiguous."""
     open_dates = [
         days for days in map(readings, texts) if days and days != _always(days.get("ymd"))
     ]
@@ -147,7 +147,7 @@ def best_orders(texts: Iterable[str]) -> list[str]:
 
 
 def year_of(text: str) -> int | None:
-    """A year that stands alone."""
+    """Parse a cell that holds only a year."""
     match = re.fullmatch(r"(?:(?:ano|year|x) ?)?([0-9]{4})", fold(code(text)))
     return _year(match[1]) if match else None
 

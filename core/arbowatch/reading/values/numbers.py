@@ -1,4 +1,4 @@
-"""Numbers with either decimal mark, and with or without marks between thousands."""
+"""Parsing of numbers with either decimal separator, with or without thousands separators."""
 
 import re
 from typing import Literal
@@ -7,14 +7,14 @@ import polars as pl
 
 Mark = Literal["point", "comma"]
 DASHES = ("-", "–", "—", "--")
-# What statistical tables and spreadsheets put where there is no figure.
-_NO_FIGURE = (
+# The missing-value markers of statistical tables and spreadsheets.
+_MISSING_MARKER = (
     r"(?i)^(\.*|…|[-–—]+|#.*[!?AD]|#+|nan|n[./]?[ad]\.?|s[./]?[di]\.?|null|none|<na>|\\n|x|\?|\*+)$"
 )
 _EXPONENT = "([eE][+-]?[0-9]+)?"
 
 
-def both_ways(column: pl.Series) -> pl.DataFrame:
+def parse_both_marks(column: pl.Series) -> pl.DataFrame:
     """Each distinct `text` as a number with a decimal `point` and with a decimal `comma`."""
     text = (
         pl.col("text")
@@ -44,14 +44,14 @@ def both_ways(column: pl.Series) -> pl.DataFrame:
 
 
 def marks_shown(values: pl.DataFrame) -> set[Mark]:
-    """The decimal marks that some value of `both_ways` can only have."""
+    """The decimal marks that some value of `parse_both_marks` can only have."""
     point, comma = values["point"].is_not_null(), values["comma"].is_not_null()
     shown: dict[Mark, bool] = {"point": (point & ~comma).any(), "comma": (comma & ~point).any()}
     return {mark for mark, found in shown.items() if found}
 
 
-def is_figure(text: str) -> bool:
-    """Whether a loose cell is a number or a dash."""
+def looks_numeric(text: str) -> bool:
+    """Whether a cell is a number or a dash."""
     return text in DASHES or bool(re.fullmatch(r"[+-]?\d[\d.,\s]*([eE][+-]?\d+)?", text))
 
 
@@ -60,19 +60,19 @@ def is_number(column: pl.Series) -> pl.Series:
     if column.dtype.is_numeric():
         return column.is_not_null()
     plain = column.cast(pl.String).cast(pl.Float64, strict=False).is_finite().fill_null(False)
-    values = both_ways(column.filter(~plain))
+    values = parse_both_marks(column.filter(~plain))
     others = values.filter(pl.coalesce("point", "comma").is_not_null())["text"]
     return plain | column.cast(pl.String).is_in(others.implode()).fill_null(False)
 
 
-def is_no_figure(column: pl.Series) -> pl.Series:
-    """Where a column is empty, or says in a usual way that it has no figure."""
+def is_missing_marker(column: pl.Series) -> pl.Series:
+    """Where a column is empty or holds a missing-value marker."""
     if column.dtype != pl.String:
         return column.is_null()
-    return column.str.contains(_NO_FIGURE).fill_null(True)
+    return column.str.contains(_MISSING_MARKER).fill_null(True)
 
 
-def narrowed(column: pl.Series) -> pl.Series:
+def downcast(column: pl.Series) -> pl.Series:
     """Whole numbers as integers, so that 12 and 12.0 give the same table."""
     whole = ((column == column.round()) & (column.abs() < 2**53)).all()
     return column.cast(pl.Int64) if whole else column

@@ -1,4 +1,4 @@
-"""Text as people type it, brought to one spelling."""
+"""Normalisation of text: Unicode, case, accents, codes and the words for totals."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff\u00ad]")
-_READ_TWICE = re.compile("[ÃÂ][\x80-\xbf\u0152-\u2122]")
+_MOJIBAKE = re.compile("[ÃÂ][\x80-\xbf\u0152-\u2122]")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*")
 _UNACCENTED = str.maketrans({"đ": "d", "ø": "o", "ł": "l", "º": "", "ª": "", "°": ""})
 
@@ -35,8 +35,8 @@ DISEASES = {
 
 
 def clean(text: str) -> str:
-    """Composed accents, single spaces and nothing invisible."""
-    if _READ_TWICE.search(text):
+    """Repair mojibake, normalise to NFC, and remove control characters and extra spaces."""
+    if _MOJIBAKE.search(text):
         # UTF-8 that was opened as Western text and saved again: "SÃ£o" for "São".
         for encoding in ("cp1252", "latin-1"):
             with suppress(UnicodeError):
@@ -46,7 +46,7 @@ def clean(text: str) -> str:
 
 
 def cell(text: str) -> str:
-    """`clean`, and empty for the words that programs write in an empty cell."""
+    """`clean`, with missing-value markers such as NA and NULL turned into empty text."""
     text = clean(text)
     return "" if _EMPTY.fullmatch(text) else text
 
@@ -64,7 +64,7 @@ def key(text: str) -> str:
 
 
 def snake(text: str) -> str:
-    """A header as the name of a column of ours."""
+    """A header as a snake_case column name."""
     return fold(text).replace(" ", "_")
 
 
@@ -104,7 +104,7 @@ def distinct(column: pl.Series) -> list[str]:
     return [text for text in dict.fromkeys(map(cell, texts)) if text]
 
 
-def by_value(column: pl.Series, function: Callable[[str], Any], dtype: Any) -> pl.Series:
+def map_unique(column: pl.Series, function: Callable[[str], Any], dtype: Any) -> pl.Series:
     """Apply `function` once to each distinct value: ten million rows have a few thousand.
 
     Empty cells give null.
@@ -120,6 +120,6 @@ def by_value(column: pl.Series, function: Callable[[str], Any], dtype: Any) -> p
     return results.gather(places).alias(column.name)
 
 
-def holds(column: pl.Series, test: Callable[[str], object]) -> pl.Series:
+def where_unique(column: pl.Series, test: Callable[[str], object]) -> pl.Series:
     """Where a column's value passes `test`; false where it is empty."""
-    return by_value(column, lambda text: bool(test(text)), pl.Boolean).fill_null(False)
+    return map_unique(column, lambda text: bool(test(text)), pl.Boolean).fill_null(False)

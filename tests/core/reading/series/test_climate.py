@@ -8,8 +8,8 @@ import pytest
 from arbowatch import InputError
 from arbowatch.country import GENERIC
 from arbowatch.reading.api import (
-    Account,
     ReadOptions,
+    ReadReport,
     read_climate,
     read_climate_forecast,
     read_enso,
@@ -54,11 +54,11 @@ def test_monthly_weather_serves_weekly_cases_by_day(write):
 
 
 def test_areas_without_weather_and_weather_without_areas_are_told(write):
-    account, areas = Account(), pl.DataFrame({"area": ["01", "02"]})
+    report, areas = ReadReport(), pl.DataFrame({"area": ["01", "02"]})
     path = write("area,date,temp\n01,2024-01-07,20\n09,2024-01-07,21\n")
-    assert climate(path, areas=areas, account=account)["area"].to_list() == ["01"]
-    assert "no weather for 1 area: 02" in account.remarks[0]
-    assert account.set_aside[0].rows == 1
+    assert climate(path, areas=areas, report=report)["area"].to_list() == ["01"]
+    assert "no weather for 1 area: 02" in report.remarks[0]
+    assert report.dropped[0].rows == 1
     with pytest.raises(InputError, match="none of its areas"):
         climate(path, areas=areas.tail(1))
 
