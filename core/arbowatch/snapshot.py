@@ -175,7 +175,7 @@ class Snapshot:
             for column in self.cases
             if column.dtype.is_numeric()
             and column.null_count() < len(column)
-            and column.name not in tables.SOURCE_COLUMNS
+            and column.name not in (*tables.SOURCE_COLUMNS, *tables.OUTCOME_COLUMNS)
             and not column.name.startswith(("cases", "population"))
         ]
 

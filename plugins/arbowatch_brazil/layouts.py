@@ -65,6 +65,12 @@ SINAN = Layout(
     line_list=True,
     # Probable cases are all the others, the unclassified among them.
     exclude={"CLASSI_FIN": ("0?5|(5 )?descartado", "discarded cases")},
+    outcomes={
+        # A death from the disease. Deaths from other causes (3) or under review (4) do not count.
+        "deaths": ("EVOLUCAO", "0?2|(2 )?obito (pelo agravo.*|por (dengue|chik).*)"),
+        # Severe dengue, and before 2014 haemorrhagic fever and shock syndrome.
+        "severe_cases": ("CLASSI_FIN", "12|0?[34]|(12 )?dengue grave"),
+    },
     weeks="epi",
     credit="SINAN (Ministério da Saúde)",
 )

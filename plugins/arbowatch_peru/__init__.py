@@ -19,6 +19,7 @@ _OPEN_DATA = Layout(
     only_these=True,
     line_list=True,
     exclude={"tipo_dx": ("d|descartado", "discarded cases")},
+    outcomes={"severe_cases": ("diagnostic|enfermedad", "a97 ?2|dengue grave")},
     level_names={"province": "provincia", "department": "departamento"},
     weeks="epi",
     credit="CDC Perú (MINSA)",

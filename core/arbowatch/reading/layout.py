@@ -33,6 +33,8 @@ class Layout:
         line_list: Each row is one case.
         omits_zeros: An absent row, or a dash, means no cases.
         exclude: For a header, a pattern of whole values whose rows do not count, and the reason.
+        outcomes: For ``deaths`` and ``severe_cases`` in a line list, a header and the pattern of
+            whole values that marks such a case.
         one_of: Headers that must have one value throughout; the user picks with ``--where``.
         codes: For a role that holds codes, what each stands for.
         level_names: For each of the country's levels, the header of its areas' names.
@@ -52,6 +54,7 @@ class Layout:
     line_list: bool = False
     omits_zeros: bool = False
     exclude: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    outcomes: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     one_of: tuple[str, ...] = ()
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     level_names: Mapping[str, str] = field(default_factory=dict)

@@ -78,7 +78,8 @@ def test_the_real_line_list_gives_the_published_series(reference, step):
         folder / f"departments_{step}ly.csv.gz",
         schema_overrides={"area": pl.String, "period_start": pl.Date},
     ).filter(pl.col("period_start").is_between(*ours.cases["period_start"].sort()[[0, -1]]))
-    assert_frame_equal(ours.cases, theirs.select(ours.cases.columns), check_row_order=False)
+    columns = ["area", "period_start", "cases"]
+    assert_frame_equal(ours.cases[columns], theirs[columns], check_row_order=False)
 
 
 def test_a_department_gets_its_accents_but_keeps_a_name_of_the_users(tmp_path):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
+from arbowatch import tables
 from arbowatch.errors import InputError
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.layout import Layout
@@ -13,6 +14,9 @@ _LINKS = re.compile(r"\b(de|da|do|dos|das|del|la|los|of|the)\b")
 _UNIT = re.compile(r" (deg ?)?(c|k|f|celsius|kelvin|fahrenheit|mm|pct|percent)$")
 _PLACES = [re.compile(rf"\b({kind})\b") for kind in v.PLACES]
 STATE_RANK = v.PLACES.index(v.STATES)
+_COUNTS = ("cases", *tables.OUTCOME_COLUMNS)
+# Brackets that hold more than the letter of a footnote.
+_QUALIFIER = re.compile(r"\((?![a-z]\))")
 _HUMPS = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
@@ -48,7 +52,8 @@ class Headers:
             return role, -1
         for looseness, spelling in enumerate(spellings(header)):
             # "Casos (graves)" are not the cases, whereas "Temperatura (°C)" is the temperature.
-            if (known := self._known.get(spelling)) and (known[0] != "cases" or "(" not in header):
+            known = self._known.get(spelling)
+            if known and not (known[0] in _COUNTS and _QUALIFIER.search(header)):
                 return known[0], known[1] + looseness * len(self._known)
         words = fold(header)
         if len(words) < 60 and not v.COUNT_WORDS.search(words.replace("notifica", "")):

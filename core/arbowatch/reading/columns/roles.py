@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from arbowatch import tables
 from arbowatch.errors import InputError
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import Headers, is_code, is_count, is_personal
@@ -165,7 +166,8 @@ class Columns:
             return (
                 daily and personal and fold(table.headers[min(counts)]) in ("n", "valor", "value")
             )
-        unexplained = [i for i in self.covariates(()).values() if table.is_numeric(i)]
+        measures = [i for n, i in self.covariates(()).items() if n not in tables.OUTCOME_COLUMNS]
+        unexplained = [i for i in measures if table.is_numeric(i)]
         return daily or not unexplained
 
     def _by_preference(self, positions: list[int]) -> list[int]:

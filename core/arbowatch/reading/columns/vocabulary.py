@@ -37,6 +37,11 @@ _HEADERS = {
     "cases": """cases, casos, case count, number of cases, n cases, num cases, disease cases,
         numero casos, n casos, no casos, num casos, nro casos, qtd casos, quantidade casos,
         cantidad casos""",
+    "deaths": """deaths, death, number of deaths, total deaths, dengue deaths, died, obitos, obito,
+        mortes, numero obitos, obitos confirmados, muertes, defunciones, defuncion, fallecidos,
+        fallecido""",
+    "severe_cases": """severe cases, severe, severe dengue, severe dengue cases, casos graves,
+        graves, dengue grave, casos dengue grave, dengue severo""",
     "disease": "disease, doenca, agravo, enfermedad, evento, arbovirose, cid10, cie10, icd10",
     "status": """status, classification, case classification, final classification, classificacao,
         classificacao final, clasificacion, clasificacion final""",
@@ -72,7 +77,7 @@ TIME_ROLES = (
     "notified",
 )  # fmt: skip
 WEATHER = (*tables.WEATHER, "humidity_min", "humidity_max")
-MEASURES = ("population", *tables.SOURCE_COLUMNS, *WEATHER)
+MEASURES = ("population", *tables.OUTCOME_COLUMNS, *tables.SOURCE_COLUMNS, *WEATHER)
 # Longer headers that are known by how they begin, such as "Semana epidem. notificação".
 BEGINNINGS = {
     "week": re.compile(r"(semana|sem epi\w*|(epi\w* )?week)( (?!\d+$|\d+ \d).*)?"),

@@ -55,7 +55,8 @@ def count_cases(rows: Rows, calendar: Calendar, spacing: Spacing) -> pl.DataFram
         # A case with no date of report is known today, and cannot be shown to have been earlier.
         known = known.fill_null(pl.max_horizontal(known.max(), pl.col(DAY).max()))
         keys.append(pl.max_horizontal(calendar.floor_expr(known), start).alias(AS_OF))
-    counts = rows.frame.lazy().select(keys).group_by(pl.all()).agg(cases=pl.len().cast(pl.Int64))
+    flags = (pl.sum(name).cast(pl.Int64) for name in tables.OUTCOME_COLUMNS if name in rows)
+    counts = rows.frame.lazy().group_by(keys).agg(pl.len().cast(pl.Int64).alias("cases"), *flags)
     return counts.collect().with_columns(pl.col("area").cast(pl.String))
 
 
@@ -105,6 +106,7 @@ def sum_by_period(
     count, people = pl.col("cases"), pl.col("population")
     measures = [name for name in measures if name not in tables.SOURCE_COLUMNS]
     within = {name: pl.mean(name) for name in measures}
+    within |= {name: _sum_or_null(name) for name in measures if name in tables.OUTCOME_COLUMNS}
     among = dict(within)
     if "population" in measures:
         # Parts, such as ages, may each have their own population or repeat the area's.
@@ -113,7 +115,7 @@ def sum_by_period(
         among["population"] = pl.when(~people.has_nulls()).then(people.sum())
     if "precipitation" in measures:
         within["precipitation"] = pl.mean("precipitation") * pl.n_unique(DAY)
-    total = pl.when(count.count() > 0).then(count.sum())
+    total = _sum_or_null("cases")
     own = frame.sort(DAY).group_by("#own", *KEY).agg(total, **within)
     whole = own.group_by(KEY).agg(total, count.count().alias("#parts"), **among)
     parts = own.group_by("area").agg(pl.n_unique("#own").alias("#all"))
@@ -128,7 +130,8 @@ def sum_by_period(
 
 def accumulate_reports(changes: pl.DataFrame) -> pl.DataFrame:
     """Vintages from the cases that each report added."""
-    return changes.sort(*KEY, AS_OF).with_columns(pl.col("cases").cum_sum().over(KEY))
+    counts = [name for name in ("cases", *tables.OUTCOME_COLUMNS) if name in changes.columns]
+    return changes.sort(*KEY, AS_OF).with_columns(pl.col(counts).cum_sum().over(KEY))
 
 
 def zero_grid(
@@ -178,6 +181,10 @@ def drop_sums(rows: Rows, country: Country, listed_areas: set[str], level: str |
             else:
                 rows.remark(f"{largest} is the sum of all other areas; if it is a total, remove it")
     rows.drop(rows["#own"].cast(pl.String).is_in(list(wholes)), "sums of other areas")
+
+
+def _sum_or_null(name: str) -> pl.Expr:
+    return pl.when(pl.col(name).count() > 0).then(pl.sum(name))
 
 
 def _period_of(calendar: Calendar, spacing: Spacing) -> pl.Expr:

@@ -25,7 +25,7 @@ from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.formats.unpack import unpack
 from arbowatch.reading.report import DroppedRows, ReadReport, counted, listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.series import aggregate, selection
+from arbowatch.reading.series import aggregate, outcomes, selection
 from arbowatch.reading.series.aggregate import AS_OF, KEY
 from arbowatch.reading.series.measures import set_measures, to_numbers
 from arbowatch.reading.series.time_step import DATE_HELP, DAY, PeriodParser, Spacing
@@ -163,6 +163,8 @@ class CasesFile:
             self.wanted["cases"] = position
         reports = ("notified", "entered") if position is None else (AS_OF,)
         self.wanted |= {role: roles[role] for role in reports if role in roles}
+        if position is None:
+            self.wanted |= outcomes.line_list_columns(self.columns, self.disease)
         return position is None
 
     def _plan_places(self) -> str | None:
@@ -243,7 +245,9 @@ class CasesFile:
                 selection.fill_merged(rows, name)
         self._check_totals(rows, stated)
         selection.select(rows, self.layout, self.disease, self.options)
-        if not self.line_list:
+        if self.line_list:
+            outcomes.flag_cases(rows, {name: p for name, (_, p) in self.layout.outcomes.items()})
+        else:
             self._check_counts(rows)
 
     def _read_numbers(self, rows: Rows) -> None:
@@ -259,7 +263,9 @@ class CasesFile:
                 key(text): meaning for text, meaning in self.layout.codes.get(name, {}).items()
             }
             rows[name] = map_unique(rows[name], lambda t, c=codes: c.get(key(code(t))), pl.String)  # type: ignore[misc]
+        counts = {name: numbers.pop(name) for name in tables.OUTCOME_COLUMNS if name in numbers}
         kept = {*set_measures(rows, numbers), *coded}
+        kept |= {*outcomes.set_counts(rows, counts, dash_is_zero=self.sparse)}
         self.measures = [name for name in self.measures if name in kept]
 
     def _check_totals(self, rows: Rows, stated: int | None) -> None:
@@ -329,6 +335,9 @@ class CasesFile:
                 first = min(opens, last)
         areas = [*counts["area"].unique(), *silent]
         zeros = aggregate.zero_grid(areas, first, last, calendar, rows.file)
+        zeros = zeros.with_columns(
+            pl.col("cases").alias(name) for name in tables.OUTCOME_COLUMNS if name in counts.columns
+        )
         if AS_OF not in counts.columns:
             return pl.concat([counts, zeros.join(counts, on=KEY, how="anti")], how="diagonal")
         if not self.line_list:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.periods import Step
 from arbowatch.reading.areas.labels import Labels
@@ -82,7 +83,8 @@ def load_series(
         wanted |= columns.place_columns()
         wanted |= {role: columns.roles[role] for role in _OF_ENSEMBLES if role in columns.roles}
     found = columns.covariates(wanted.values())
-    found = {name: i for name, i in found.items() if not name.startswith(("cases", "source_"))}
+    of_cases = ("cases", "source_", *tables.OUTCOME_COLUMNS)
+    found = {name: i for name, i in found.items() if not name.startswith(of_cases)}
     measures = [name for name in v.MEASURES if name in found]
     measures += sorted(found.keys() - set(measures))
     table, wanted = columns.table, wanted | found

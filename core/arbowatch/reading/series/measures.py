@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from arbowatch import tables
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.report import counted
@@ -18,7 +19,7 @@ from arbowatch.reading.values.numbers import (
 )
 from arbowatch.reading.values.text import fold
 
-_WHOLE = ("cases", "population", "#total")
+_WHOLE = ("cases", "population", "#total", *tables.OUTCOME_COLUMNS)
 _OTHER: dict[Mark, Mark] = {"point": "comma", "comma": "point"}
 # Physically possible ranges. Values outside them are missing-value markers, such as -999.
 _POSSIBLE = {

@@ -21,6 +21,7 @@ from arbowatch.reading.values.text import (
     is_total,
     key,
     map_unique,
+    matches,
 )
 from arbowatch.settings.reading import ReadOptions
 
@@ -136,8 +137,7 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
             rows.drop(~keep, f"--where {header}={wanted}")
             rows.require_rows(f"Check the value of --where {header}.")
     for header, (pattern, reason) in layout.exclude.items():
-        matches = re.compile(pattern, re.IGNORECASE).fullmatch
-        rows.drop(rows.where(_filter(header), lambda t, m=matches: m(fold(code(t)))), reason)  # type: ignore[misc]
+        rows.drop(rows.where(_filter(header), matches(pattern)), reason)
     rows.drop(rows.where("status", lambda t: _DISCARDED.search(fold(t))), "discarded cases")
     for header in layout.one_of:
         values = distinct(rows[_filter(header)]) if _filter(header) in rows else []

@@ -83,6 +83,12 @@ def code(text: str) -> str:
     return text
 
 
+def matches(pattern: str) -> Callable[[str], object]:
+    """A test of whether a whole cell matches `pattern`, ignoring case, accents and punctuation."""
+    compiled = re.compile(pattern, re.IGNORECASE)
+    return lambda text: compiled.fullmatch(fold(code(text)))
+
+
 def is_total(text: str) -> bool:
     """Whether a label marks a total or a subtotal."""
     return bool(_TOTAL.fullmatch(fold(text)))

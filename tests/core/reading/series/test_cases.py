@@ -136,7 +136,7 @@ def test_figures_made_from_the_cases_are_no_covariates(write):
     inputs = read(
         write("area,date,cases,incidence,deaths,ndvi,note\nA,2024-01-07,1,2.5,0,0.3,x y\n")
     )
-    assert inputs.cases.columns == ["area", "period_start", "cases", "ndvi"]
+    assert Snapshot.of(inputs.cases).covariates == ["ndvi"]
 
 
 def test_a_number_that_reads_two_ways_asks_for_the_mark(write):
