@@ -22,6 +22,11 @@ def nonzero(inputs):
     return {key: cases for key, cases in counts(inputs).items() if cases}
 
 
+def totals(inputs):
+    """The cases of each area."""
+    return dict(inputs.cases["area", "cases"].group_by("area").sum().rows())
+
+
 def said(inputs):
     return "\n".join(inputs.account())
 

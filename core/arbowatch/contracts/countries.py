@@ -13,6 +13,7 @@ from arbowatch.country import GENERIC, Country
 from arbowatch.hooks import hookimpl
 from arbowatch.reading.api import ReadOptions, read_inputs
 from arbowatch.reading.columns import vocabulary
+from arbowatch.reading.columns.layouts import LAYOUTS
 from arbowatch.reading.layout import Layout
 from arbowatch.registry import Registry
 from arbowatch.snapshot import Snapshot
@@ -86,13 +87,15 @@ def _applied(function: Callable[[pl.Expr], pl.Expr], codes: list[str | None]) ->
 
 
 def _check_layout(layout: Layout, country: Country) -> None:
-    names = [other.name for other in (*vocabulary.LAYOUTS, *country.layouts)]
+    names = [other.name for other in (*LAYOUTS, *country.layouts)]
     require(names.count(layout.name) == 1, "its name is taken")
     for headers in layout.signature, layout.one_of, *layout.columns.values():
         require(not isinstance(headers, str), f"write {headers!r} as the tuple ({headers!r},)")
     for role in (*layout.columns, *layout.codes):
         require(role in _ROLES, f"{role!r} is none of {', '.join(_ROLES)}")
     re.compile(layout.title)
+    for _, pattern in layout.outcomes.values():
+        re.compile(pattern)
     for pattern, _ in layout.exclude.values():
         re.compile(pattern)
     for _, pattern in layout.area_in:

@@ -1,18 +1,24 @@
 """Reads a watch's files into our tables. See docs/data-formats.md."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from arbowatch._moved import moved_names
 from arbowatch.country import Country
-from arbowatch.periods import Step
+from arbowatch.messages import Message
+from arbowatch.periods import Calendar, Step
 from arbowatch.reading.areas.area_files import AreasFile, join_areas
 from arbowatch.reading.formats.unpack import Blob, unpack
 from arbowatch.reading.report import DroppedRows, ReadReport
-from arbowatch.reading.series import climate, enso
+from arbowatch.reading.series import aggregate, climate, enso
 from arbowatch.reading.series.cases import CasesFile, Inputs
+from arbowatch.reading.series.cases_plan import CasesPlan
 from arbowatch.settings.reading import ReadOptions
+from arbowatch.sources import Download
 
 __all__ = [
     "DroppedRows",
@@ -25,14 +31,37 @@ __all__ = [
     "read_climate_forecast",
     "read_enso",
     "read_inputs",
+    "zeros_until",
 ]
+__getattr__ = moved_names(__name__)
 
 
 def read_inputs(
     *, cases: Path, areas: Sequence[Path], country: Country, disease: str, options: ReadOptions
 ) -> Inputs:
     """Read a cases file with its areas files."""
-    return CasesFile(Path(cases), [Path(p) for p in areas], country, disease, options).read()
+    plan = CasesPlan(Path(cases), [Path(path) for path in areas], country, disease, options)
+    return CasesFile(plan).read()
+
+
+def zeros_until(download: Download, calendar: Calendar, day: date) -> Download:
+    """A line list's tables with zero cases in the periods after its last case, up to `day`'s."""
+    cases, vintages = download.cases, download.vintages
+    assert cases is not None
+    last = cases["period_start"].sort()[-1]
+    if calendar.floor(day) <= last or day > date.today():
+        return download
+    areas = cases["area"].unique().to_list()
+    zeros = aggregate.zero_grid(areas, calendar.shift(last, 1), day, calendar, "")
+    if vintages is not None:
+        reported = zeros.with_columns(reported_as_of="period_start")
+        vintages = pl.concat([vintages, reported], how="diagonal")
+    note = Message(
+        "The list of cases ends on {day}. Later periods are taken to have had none.",
+        day=calendar.last_day(last),
+    )
+    cases = pl.concat([cases, zeros], how="diagonal")
+    return replace(download, cases=cases, vintages=vintages, notes=(*download.notes, note))
 
 
 def read_areas(

@@ -28,10 +28,15 @@ class Layout:
         signature: Headers that must all be there; ``"A|B"`` means either.
         title: A pattern that recognises the layout in the lines down to the header.
         columns: For each role that ``--column`` knows, its headers, the preferred one first.
+            With a ``parent``, an area's label is the two codes joined, as in ``12-001``.
         only_these: Ignore every other column, where otherwise common headers are recognised
             and other numbers are kept as covariates.
         line_list: Each row is one case.
         omits_zeros: An absent row, or a dash, means no cases.
+        zero_flag: A header, and the value in it that makes an empty count a zero.
+        cumulative: Counts are running totals, which start again each year.
+        revision: A numeric header. Of rows for one area and period, its highest value is read.
+        stack_sheets: A workbook's sheets with the same header are one table.
         exclude: For a header, a pattern of whole values whose rows do not count, and the reason.
         outcomes: For ``deaths`` and ``severe_cases`` in a line list, a header and the pattern of
             whole values that marks such a case.
@@ -42,7 +47,8 @@ class Layout:
             header, each with a pattern whose group is the area. The first that fits is used.
         weeks: ``"epi"`` if numbered weeks start on Sunday, ``"iso"`` if on Monday, and
             ``"after-iso"`` if they do unless marked as Sunday weeks, whose week n starts on the
-            last day of ISO week n. By default they are the country's.
+            last day of ISO week n. ``"marked"`` is DHIS2's way: ``2024W6`` starts on Monday,
+            ``2024SunW6`` on Sunday, and ``202406`` is a month. By default weeks are the country's.
         credit: The source, as the bulletin names it.
     """
 
@@ -53,11 +59,15 @@ class Layout:
     only_these: bool = False
     line_list: bool = False
     omits_zeros: bool = False
+    zero_flag: tuple[str, str] | None = None
+    cumulative: bool = False
+    revision: str = ""
+    stack_sheets: bool = False
     exclude: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     outcomes: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     one_of: tuple[str, ...] = ()
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     level_names: Mapping[str, str] = field(default_factory=dict)
     area_in: tuple[tuple[str, str], ...] = ()
-    weeks: Literal["epi", "iso", "after-iso"] | None = None
+    weeks: Literal["epi", "iso", "after-iso", "marked"] | None = None
     credit: str = ""

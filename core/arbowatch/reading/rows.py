@@ -1,16 +1,18 @@
 """A table's rows during parsing. Every dropped row is recorded in the read report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
 from arbowatch.errors import InputError
 from arbowatch.reading.columns.table import Table
-from arbowatch.reading.formats.grid import ROW
+from arbowatch.reading.formats.grid import RAGGED, ROW
 from arbowatch.reading.report import EXAMPLES, DroppedRows, ReadReport, counted
 from arbowatch.reading.values.text import clean, where_unique
 
+# A row's date: the first day of its week or month, or else its own day.
+DAY = "#day"
 # In a wide table, the header of the column that a cell came from.
 WIDE_HEADER = "#wide header"
 
@@ -49,6 +51,12 @@ class Rows:
         if name not in self:
             return pl.repeat(False, self.frame.height, eager=True)
         return where_unique(self[name], test)
+
+    def load_columns(self, positions: Iterable[int]) -> pl.DataFrame:
+        """Further columns of the file as text, named by position and aligned with the rows."""
+        columns = {str(i): i for i in positions}
+        frame = self.table.load(columns).drop(RAGGED).with_columns(pl.exclude(ROW).cast(pl.String))
+        return self.frame.select(ROW).join(frame, on=ROW, how="left", maintain_order="left")
 
     def filled(self, name: str) -> pl.Series:
         """Where a column has a value."""

@@ -33,6 +33,10 @@ class ReadOptions(StrictModel):
         default=None,
         description="Each row is one case (cases), or part of a count, such as one age (parts).",
     )
+    counts: Literal["new", "cumulative"] | None = Field(
+        default=None,
+        description="Each count is of its own period (new), or a running total (cumulative).",
+    )
     absent: Literal["zero", "missing"] | None = Field(
         default=None,
         description="What a period without a row means; by default zero only in a line list.",
@@ -45,6 +49,11 @@ class ReadOptions(StrictModel):
     )
     week_numbering: Literal["epi", "iso"] | None = Field(
         default=None, description="Whether numbered weeks start on Sunday (epi) or Monday (iso)."
+    )
+    week_53: Literal["merge", "drop", "previous-year"] | None = Field(
+        default=None,
+        description="A week 53 that its year lacks: add it to week 52 (merge), set it aside (drop),"
+        " or read it as the last week of the previous-year.",
     )
     decimal: Literal["point", "comma"] | None = Field(
         default=None, description="The decimal mark; the other one then groups thousands."

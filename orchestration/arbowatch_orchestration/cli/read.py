@@ -24,14 +24,15 @@ def read(
     watch = setup.watch
     covariates = watch.climate or watch.climate_forecast or watch.enso
     if data.as_of or covariates or table not in ("cases", "vintages", "areas"):
-        found = getattr(data.snapshot(setup), table)
+        snapshot = data.snapshot(setup)
+        found, step = getattr(snapshot, table), snapshot.calendar.step
     else:
         # The file's own rows, before the gaps between them are filled with missing counts.
         with terminal.progress() as progress:
             counts = InputLoader(setup, None, progress).counts()
         for line in (*counts.account, *counts.download.notes):
             terminal.say(line)
-        found = getattr(counts.download, table)
+        found, step = getattr(counts.download, table), counts.step
     if found is None:
         raise InputError(
             f"there is no {table} table",
@@ -44,7 +45,9 @@ def read(
     terminal.write_table(found, output, simulated=setup.country.simulated)
     if table == "cases":
         first, last = found["period_start"].sort()[[0, -1]]
+        periods = setup.country.calendar(step).between(first, last) + 1
+        missing = found["area"].n_unique() * periods - found["cases"].count()
         terminal.say(
             f"Cases: {found['cases'].sum():,}. Areas: {found['area'].n_unique():,}."
-            f" Periods: {first} to {last}. Missing counts: {found['cases'].null_count():,}."
+            f" Periods: {first} to {last}. Missing counts: {missing:,}."
         )

@@ -97,6 +97,8 @@ def test_every_real_code_gets_its_check_digit_back(reference):
 
 @pytest.mark.parametrize("form", ["csv", "dbf", "dbc"])
 def test_sinan_counts_probable_cases_by_onset_and_residence(brazil, form):
+    if form == "dbc":
+        pytest.importorskip("datasus_dbc")
     table = dbf([(name, "D" if name[:2] == "DT" else "C", 8) for name in SINAN], NOTIFICATIONS)
     inputs = brazil({"csv": sinan_csv(), "dbf": table, "dbc": dbc(table)}[form])
     assert nonzero(inputs) == PROBABLE

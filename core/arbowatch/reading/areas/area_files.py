@@ -11,23 +11,18 @@ from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.errors import InputError
 from arbowatch.reading.areas import boundaries
-from arbowatch.reading.areas.places import (
-    Gazetteer,
-    apply_to_codes,
-    identify,
-    match_key,
-    split_label,
-    to_places,
-)
+from arbowatch.reading.areas.gazetteer import Gazetteer, identify
+from arbowatch.reading.areas.nested_codes import separate
+from arbowatch.reading.areas.place import apply_to_codes, match_key, split_labels, to_places
 from arbowatch.reading.columns import vocabulary as v
-from arbowatch.reading.columns.headers import Headers, is_code
+from arbowatch.reading.columns.headers import LOCALITY_RANK, PROVINCE_RANK, Headers, is_code
 from arbowatch.reading.columns.table import Table, find_table
 from arbowatch.reading.formats.grid import RAGGED, ROW, in_memory
 from arbowatch.reading.formats.unpack import unpack
 from arbowatch.reading.report import ReadReport, counted, listed
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.series.measures import set_measures, to_numbers
-from arbowatch.reading.values.numbers import downcast, is_number
+from arbowatch.reading.values.numbers import downcast, is_coordinate, is_number
 from arbowatch.reading.values.text import distinct, fold, is_total, key, map_unique, snake
 from arbowatch.settings.reading import ReadOptions
 
@@ -89,11 +84,13 @@ class AreasFile:
         within = [
             name
             for name, header in rows.headers.items()
-            if name not in (id_column, name_column) and self.headers.place(header) is not None
+            if name not in (id_column, name_column) and self._may_be_parent(header, id_column)
         ]
         name = pl.col(name_column) if name_column else pl.lit(None)
-        labels = rows.frame.select(id_column, name.alias("name"), *within).cast(pl.String)
-        places = to_places(labels.rows(), self.country)
+        labels = rows.frame.select(pl.col(id_column).alias("area"), name.alias("name"), *within)
+        places, remarks = separate(to_places(labels, self.country))
+        for remark in remarks:
+            rows.remark(remark)
         coded = any(place.is_coded for place in places)
         gazetteer = None if known is None else Gazetteer(known, self.country)
         report = ReadReport() if coded else rows.report
@@ -118,6 +115,16 @@ class AreasFile:
             rows.remark("features with the same id are united")
             frame = merged(frame)
         return frame
+
+    def _may_be_parent(self, header: str, id_column: str) -> bool:
+        """Features with one id and different finer places are parts of one area."""
+        rank, own = self.headers.place(header), self.headers.place(self.rows.headers[id_column])
+        if rank is None or rank == LOCALITY_RANK:
+            return False
+        if not is_number(self.rows[id_column]).any():
+            return True
+        # A code whose header gives no level may be a state's, beside its municipalities' names.
+        return rank > (own or PROVINCE_RANK)
 
     def _drop_non_data(self) -> None:
         rows = self.rows
@@ -144,11 +151,14 @@ class AreasFile:
         for name, header in self.rows.headers.items():
             texts = distinct(self.rows[name])
             role = (self.headers.role(header) or ("",))[0]
-            if role in _NUMBERS or (role != "area" and 2 * len(texts) < self.rows.frame.height):
+            # Codes that are unique only within a parent repeat, and are ids all the same.
+            may_repeat = role == "area" or (is_code(header) and self.headers.place(header) == 1)
+            if role in _NUMBERS or (not may_repeat and 2 * len(texts) < self.rows.frame.height):
                 texts = []
-            ids = apply_to_codes(
-                self.country.normalise_area, (split_label(text)[0] for text in texts)
-            )
+            if texts and all(map(is_coordinate, texts[:20])):
+                texts = []
+            codes = [label for label, _ in split_labels(texts, self.country)]
+            ids = apply_to_codes(self.country.normalise_area, codes)
             found[name] = [match_key(id_) for id_ in ids if id_]
         return found
 

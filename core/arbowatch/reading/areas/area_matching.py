@@ -9,12 +9,14 @@ from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.errors import InputError
 from arbowatch.reading.areas.area_files import AreasFile, at_level, covered, join_areas
+from arbowatch.reading.areas.gazetteer import Gazetteer, identify
 from arbowatch.reading.areas.labels import Labels
-from arbowatch.reading.areas.places import Gazetteer, Place, apply_to_codes, identify
+from arbowatch.reading.areas.nested_codes import joined_codes
+from arbowatch.reading.areas.place import Place, apply_to_codes
 from arbowatch.reading.columns.headers import STATE_RANK, Headers
 from arbowatch.reading.report import listed
 from arbowatch.reading.rows import Rows
-from arbowatch.reading.series import aggregate
+from arbowatch.reading.series import subtotals
 from arbowatch.reading.values.text import code, is_unknown, key, map_unique
 from arbowatch.settings.reading import ReadOptions
 
@@ -55,9 +57,11 @@ def match_areas(
         if known is not None:
             known = known.filter(pl.Series(_inside(known["area"], name, wanted, country)))
     if not rows.line_list:
-        rows["#own"] = labels.per_row(codes, pl.Enum(sorted(set(codes))))
+        # Rows without an area are of different places if their parents differ.
+        owners = [c or f"({', '.join(p.within)})" for c, p in zip(codes, places, strict=True)]
+        rows["#own"] = labels.per_row(owners, pl.Enum(sorted(set(owners))))
         listed_areas = set() if known is None or level else set(known["area"])
-        aggregate.drop_sums(rows, country, listed_areas, level)
+        subtotals.drop(rows, dict(zip(owners, places, strict=True)), country, listed_areas, level)
     if level and not any(ids):
         raise rows.table.error(
             f"areas such as {codes[0]} have no {level}",
@@ -91,7 +95,7 @@ def _with_listed(
         areas = areas.with_columns(name=pl.coalesce("name#", "name")).drop("name#")
     # A name that matched nothing may be one of the silent areas, whose zeros would be false.
     complete = rows.line_list or options.absent == "zero"
-    zeros = silent if complete and all(area.isdigit() for area in unlisted) else []
+    zeros = silent if complete and all(area.replace("-", "").isdigit() for area in unlisted) else []
     return MatchedAreas(
         tables.conform(_with_region_names(areas, country), tables.Areas), zeros, unlisted
     )
@@ -134,7 +138,10 @@ def _known_areas(
         p for parent in country.parent_area.values() for p in apply_to_codes(parent, ids) if p
     ]
     own = pl.DataFrame({"area": list(named), "name": list(named.values())}) if named else None
-    return join_areas(files, [ids, list(named.values()), parents], own)
+    # National codes come first: a local code such as 12 may also be found among the states'.
+    joined = [text for place in places if place.is_coded for text in joined_codes(place)]
+    local = [place.label for place in places if place.is_qualified]
+    return join_areas(files, [joined, ids, local, list(named.values()), parents], own)
 
 
 def _level(

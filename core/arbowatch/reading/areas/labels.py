@@ -7,8 +7,9 @@ from pathlib import PurePath
 import polars as pl
 
 from arbowatch.country import Country
-from arbowatch.reading.areas.places import Place, to_places
-from arbowatch.reading.columns.roles import WITHIN, Columns
+from arbowatch.reading.areas.nested_codes import separate
+from arbowatch.reading.areas.place import Place, to_places
+from arbowatch.reading.columns.roles import WITHIN, WITHIN_OR_FINER, Columns
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.series.selection import HEADING
 from arbowatch.reading.values.text import code
@@ -32,10 +33,11 @@ class Labels:
             if filled:
                 rows["area"], within = rows[filled[0]], filled[1:]
                 rows.headers["area"] = rows.headers.get(filled[0], "")
-        names = [name for name in ("area", "name", *within) if name in rows]
+        within = [name for name in within if not _is_finer(rows, name)]
+        names = [name for name in ("area", "name", "parent", *within) if name in rows]
         if "area" not in rows:
             rows["#place"] = pl.zeros(rows.frame.height, pl.UInt32, eager=True)
-            return cls(rows, to_places([(only, None)], country))
+            return cls(rows, to_places(pl.DataFrame({"area": [only]}), country))
         key = rows.frame.select(pl.col(names).to_physical()).hash_rows()
         # The commonest first, so that of several spellings it is the one that stays.
         first = key.arg_unique().sort()
@@ -47,9 +49,10 @@ class Labels:
         rows["#place"] = key.replace_strict(
             key.gather(first), pl.int_range(len(first), dtype=pl.UInt32, eager=True)
         )
-        name = pl.col("name") if "name" in rows else pl.lit(None).alias("name")
-        labels = rows.frame[first].select("area", name, *within).cast(pl.String)
-        return cls(rows, to_places(labels.rows(), country))
+        places, remarks = separate(to_places(rows.frame[first].select(names), country))
+        for remark in remarks:
+            rows.remark(remark)
+        return cls(rows, places)
 
     def per_row(self, values: list, dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
         """A value for each place as a value for each row."""
@@ -60,6 +63,17 @@ class Labels:
         self.rows["area"] = self.per_row(ids, pl.Enum(sorted({*filter(None, ids)})))
         self.rows.drop(self.rows["area"].is_null(), "the area is not known", lost=True)
         self.rows.require_rows()
+
+
+def _is_finer(rows: Rows, name: str) -> bool:
+    """Whether a column of places divides the areas, instead of holding them."""
+    if not name.startswith(WITHIN_OR_FINER) or "area" not in rows:
+        return False
+    pairs = rows.frame.select("area", name).unique()
+    areas, others = pairs["area"].n_unique(), pairs[name].n_unique()
+    if is_finer := others > max(2, 1.5 * areas):
+        rows.remark(f"{rows.headers[name]} divides the areas, and is added up")
+    return is_finer
 
 
 def only_area(columns: Columns, options: ReadOptions) -> str | None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from arbowatch import tables
 from arbowatch.errors import InputError
+from arbowatch.reading.columns import hxl
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.layout import Layout
 from arbowatch.reading.values.text import clean, diseases_in, fold, key
@@ -13,7 +14,9 @@ from arbowatch.reading.values.text import clean, diseases_in, fold, key
 _LINKS = re.compile(r"\b(de|da|do|dos|das|del|la|los|of|the)\b")
 _UNIT = re.compile(r" (deg ?)?(c|k|f|celsius|kelvin|fahrenheit|mm|pct|percent)$")
 _PLACES = [re.compile(rf"\b({kind})\b") for kind in v.PLACES]
-STATE_RANK = v.PLACES.index(v.STATES)
+PROVINCE_RANK, STATE_RANK, LOCALITY_RANK = map(
+    v.PLACES.index, (v.PROVINCES, v.STATES, v.LOCALITIES)
+)
 _COUNTS = ("cases", *tables.OUTCOME_COLUMNS)
 # Brackets that hold more than the letter of a footnote.
 _QUALIFIER = re.compile(r"\((?![a-z]\))")
@@ -50,6 +53,7 @@ class Headers:
         """A header's role, and its rank among the headers of that role: the lower the better."""
         if role := self._chosen.get(key(header)):
             return role, -1
+        header = hxl.meaning(header)
         for looseness, spelling in enumerate(spellings(header)):
             # "Casos (graves)" are not the cases, whereas "Temperatura (°C)" is the temperature.
             known = self._known.get(spelling)
@@ -91,7 +95,18 @@ def is_count(header: str) -> bool:
     """Whether a header may be that of the cases."""
     words = _words(header)
     named = bool(v.COUNT_WORDS.search(words) or diseases_in(header))
-    return named and len(words) < 60 and not (v.NOT_COUNTS.search(words) or is_code(header))
+    other = v.NOT_COUNTS.search(words) or is_cumulative(header) or is_code(header)
+    return named and len(words) < 60 and not other and "%" not in header
+
+
+def is_cumulative(text: str) -> bool:
+    """Whether a header or a title says that counts are running totals."""
+    return bool(v.CUMULATIVE.search(_words(text)))
+
+
+def is_cumulative_count(header: str) -> bool:
+    """Whether a header may be that of the running total of cases."""
+    return is_cumulative(header) and not v.NOT_COUNTS.search(v.CUMULATIVE.sub("", _words(header)))
 
 
 def is_personal(header: str) -> bool:
@@ -100,4 +115,4 @@ def is_personal(header: str) -> bool:
 
 
 def _words(header: str) -> str:
-    return fold(_HUMPS.sub(" ", clean(header)))
+    return fold(_HUMPS.sub(" ", clean(hxl.meaning(header))))

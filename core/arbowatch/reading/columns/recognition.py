@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
-from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import Headers
+from arbowatch.reading.columns.layouts import LAYOUTS, PLAIN
 from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.columns.table import Table, find_table, fits
 from arbowatch.reading.formats.unpack import Blob
@@ -19,12 +19,12 @@ def recognise(
     blobs: Sequence[Blob], country: Country, options: ReadOptions, report: ReadReport
 ) -> tuple[Columns, Country]:
     """A file's columns, and the country whose codes they hold."""
-    layouts = (*country.layouts, *v.LAYOUTS)
+    layouts = (*country.layouts, *LAYOUTS)
     table = find_table(blobs, Headers(layouts, options.column), layouts, options, report)
     layout = _among(layouts, table, options.layout)
     if layout is None and not _is_our_own(table, options):
         for other in _others(country):
-            known = (*other.layouts, *v.LAYOUTS)
+            known = (*other.layouts, *LAYOUTS)
             theirs = find_table(blobs, Headers(known, options.column), known, options, ReadReport())
             if layout := _among(other.layouts, theirs, options.layout):
                 table, country = (
@@ -36,9 +36,9 @@ def recognise(
         names = {x.name for c in (country, *_others(country)) for x in c.layouts if x.credit}
         raise InputError(
             f"there is no layout called {options.layout!r}",
-            remedy=f"Choose from {', '.join(sorted(names | {x.name for x in v.LAYOUTS}))}.",
+            remedy=f"Choose from {', '.join(sorted(names | {x.name for x in LAYOUTS}))}.",
         )
-    return Columns(table, Headers(country.layouts, options.column), layout or v.PLAIN), country
+    return Columns(table, Headers(country.layouts, options.column), layout or PLAIN), country
 
 
 def _among(layouts: Sequence[Layout], table: Table, name: str | None) -> Layout | None:

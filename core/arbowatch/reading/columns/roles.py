@@ -1,22 +1,36 @@
 """Assigns a role, such as area, date or cases, to each column of a table."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from arbowatch import tables
 from arbowatch.errors import InputError
+from arbowatch.reading.columns import hints
 from arbowatch.reading.columns import vocabulary as v
-from arbowatch.reading.columns.headers import Headers, is_code, is_count, is_personal
+from arbowatch.reading.columns.headers import (
+    LOCALITY_RANK,
+    PROVINCE_RANK,
+    STATE_RANK,
+    Headers,
+    is_code,
+    is_count,
+    is_cumulative_count,
+    is_personal,
+)
 from arbowatch.reading.columns.table import Table
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.report import listed
 from arbowatch.reading.values import dates
-from arbowatch.reading.values.text import diseases_in, fold, snake
+from arbowatch.reading.values.text import code, diseases_in, distinct, fold, snake
 from arbowatch.settings.reading import ReadOptions
 
 # Columns of parent places, which tell homonyms apart, are "#within0", "#within1" and so on.
 WITHIN = "#within"
+# Those among them that may as well be finer than the areas; only the rows can tell.
+WITHIN_OR_FINER = f"{WITHIN}?"
+DISTRICT_RANK = 2
+_WEATHER_WORDS = re.compile("precip|rain|chuva|lluvia|evapo|radia|egg|ovo|huevo|trap|mosquit")
 _NEEDS = {"day": ("year", "month"), "day_of_year": ("year",)}
 
 
@@ -41,9 +55,13 @@ class Columns:
         if not self.layout.only_these:
             known = [(self.headers.role(table.headers[i]), i) for i in self.free]
             for (role, _), position in sorted((r, i) for r, i in known if r and r[0] != "place"):
-                if role not in self.roles:
+                is_point = role == "area" and hints.holds_coordinates(table, position)
+                if role not in self.roles and not is_point:
                     table.find(table.headers[position])  # Stops if the header is there twice.
                     self.roles[role] = position
+            for position in self.free:
+                if v.STATUS_WORDS.search(fold(table.headers[position])):
+                    self.roles.setdefault("status", position)
 
     @property
     def free(self) -> list[int]:
@@ -55,12 +73,16 @@ class Columns:
         """The header of a role's column."""
         return self.table.headers[self.roles[role]]
 
-    def missing(self, what: str, remedy: str) -> InputError:
-        """The error for a column that is not there."""
-        # With no known header, the row may be a patient's.
-        names = listed(filter(None, self.table.headers), 15)
-        among = f" among {names}" if self.roles or self.places() else ""
-        return self.table.error(f"there is no column of {what}{among}", remedy)
+    def missing(
+        self, what: str, remedy: str, candidates: Sequence[int] = (), *, of_counts: bool = False
+    ) -> InputError:
+        """The error for a column that is not there, with the `candidates` for it."""
+        names = hints.header_list(self.table, recognised=bool(self.roles or self.places))
+        cause = f"there is no column of {what}" + f" among {names}" * bool(names)
+        if names and candidates:
+            described = hints.describe(self.table, candidates, of_counts=of_counts)
+            cause += f". It may be: {described}"
+        return self.table.error(cause, remedy)
 
     def time_role(self) -> str | None:
         """The role of the column that dates the rows."""
@@ -77,36 +99,56 @@ class Columns:
         names = (role, "year", *_NEEDS.get(role, ()))
         return {name: self.roles[name] for name in names if name in self.roles}
 
+    @cached_property
     def places(self) -> list[tuple[int, int]]:
         """The place columns as (administrative rank, position), the finest first."""
-        others = [*self.free, *([self.roles["region"]] if "region" in self.roles else [])]
-        ranked = [(self.headers.place(self.table.headers[i]), i) for i in others]
-        return sorted((rank, i) for rank, i in ranked if rank is not None)
+        table = self.table
+        others = [*self.free, *(self.roles[r] for r in ("region", "area") if r in self.roles)]
+        ranks = {i: self.headers.place(table.headers[i]) for i in others}
+        found = {
+            i: rank
+            for i, rank in ranks.items()
+            if rank is not None and not hints.holds_coordinates(table, i)
+        }
+        finest = found.get(self.roles.get("area", -1), min(found.values(), default=0))
+        if finest in (PROVINCE_RANK, STATE_RANK) and self._departments_divide_provinces(found):
+            swapped = {PROVINCE_RANK: STATE_RANK, STATE_RANK: PROVINCE_RANK}
+            found = {i: swapped.get(rank, rank) for i, rank in found.items()}
+        return sorted((rank, i) for i, rank in found.items())
 
     def place_columns(self, *, line_list: bool = False) -> dict[str, int]:
-        """`area`, its `name` and the places that it lies `WITHIN`, as far as the file has them."""
-        found = {role: self.roles[role] for role in ("area", "name") if role in self.roles}
+        """`area`, its `name`, and its `parent` or the places that it lies `WITHIN`."""
+        roles, table = self.roles, self.table
+        found = {role: at for role, at in roles.items() if role in {"area", "name", "parent"}}
         if self.layout.only_these:
-            others = map(self.table.find, self.layout.columns.get("area", ()))
+            others = map(table.find, self.layout.columns.get("area", ()))
             within = [i for i in others if i is not None and i != found.get("area")]
             return found | {f"{WITHIN}{n}": i for n, i in enumerate(within)}
         if line_list and "name" in found and self.headers.place(self.named("name")) is None:
             # In a list of people, that is the patient's.
             del found["name"]
-        places = self.places()
-        if "area" not in found and "name" in found and not (places and places[0][0] <= 2):
+        ranks = {i: rank for rank, i in self.places}
+        finest = min(ranks.values(), default=LOCALITY_RANK)
+        if "area" not in found and "name" in found and finest > DISTRICT_RANK:
             found["area"] = found.pop("name")
-        if places:
-            finest = self._by_preference([i for rank, i in places if rank == places[0][0]])
-            if "area" not in found:
-                found["area"] = self._only_one(finest)
-            elif places[0][0] > 2:
-                finest = []
-            names = [i for i in finest if i != found["area"] and not self.table.is_numeric(i)]
-            if names and self.table.is_numeric(found["area"]):
-                found.setdefault("name", names[0])
-        within = [i for _, i in places if i not in found.values()]
-        return found | {f"{WITHIN}{n}": i for n, i in enumerate(within) if not line_list or n < 2}
+        if "area" not in found:
+            if not ranks:
+                return found
+            found["area"] = self._only_one([i for i in ranks if ranks[i] == finest])
+        area = found["area"]
+        # A header such as "area" or "geocode" does not say at which level its places are.
+        own = ranks.pop(area, 0)
+        ranks = {i: rank for i, rank in ranks.items() if not self._is_other_address(i, area)}
+        level = own or min([*ranks.values(), DISTRICT_RANK])
+        names = [i for i in ranks if ranks[i] == level and not table.is_numeric(i)]
+        if names and (table.is_numeric(area) or is_code(table.headers[area])):
+            found.setdefault("name", min(names, key=self._preference))
+        for i, rank in ranks.items():
+            is_parent = rank != LOCALITY_RANK and (rank >= own or own == LOCALITY_RANK)
+            if is_parent and i not in found.values():
+                unsure = rank <= DISTRICT_RANK and own < DISTRICT_RANK
+                found[f"{WITHIN_OR_FINER if unsure else WITHIN}{i}"] = i
+        return found
 
     def covariates(self, used: Collection[int]) -> dict[str, int]:
         """The columns with a measure's role, and the other candidates for covariates."""
@@ -114,11 +156,14 @@ class Columns:
         for i in [] if self.layout.only_these else self.free:
             header = self.table.headers[i]
             words, name = fold(header), snake(header)
-            counts = is_count(header) or v.FROM_CASES.search(words)
+            is_tally = v.COUNT_WORDS.search(words) and not _WEATHER_WORDS.search(words)
+            counts = is_tally or is_count(header) or v.FROM_CASES.search(words)
             known = self.headers.role(header) or self.headers.place(header) is not None
             if i in used or known or is_code(header) or is_personal(header):
                 continue
-            if not v.NOT_COVARIATES.match(words) and (not counts or name.startswith("cases_")):
+            if v.NOT_COVARIATES.match(words) or hints.holds_years(self.table, i):
+                continue
+            if not counts or name.startswith("cases_"):
                 found.setdefault(name, i)
         return found
 
@@ -127,7 +172,9 @@ class Columns:
         table = self.table
         if options.rows == "cases":
             return None
-        if "cases" in self.roles:
+        running = [i for i in self.free if is_cumulative_count(table.headers[i])]
+        use_running = running and options.counts == "cumulative" and "cases" not in options.column
+        if "cases" in self.roles and not use_running:
             return self.roles["cases"]
         counts = [i for i in self.free if is_count(table.headers[i])]
         if self.layout.line_list:
@@ -136,22 +183,69 @@ class Columns:
             if not counts:
                 return None
         counts = [i for i in counts if table.is_numeric(i)]
+        if use_running or not counts:
+            counts = [i for i in running if table.is_numeric(i) or use_running]
         counts = [i for i in counts if disease in diseases_in(table.headers[i])] or counts
         people = self._lists_people(counts)
         if len(counts) == 1 and not people:
             return counts[0]
-        if counts:
-            raise table.error(
-                f"the cases may be in {listed((table.headers[i] for i in counts), 8)}",
-                f"Choose, as in --column 'cases={table.headers[counts[-1]]}', or give --rows cases"
-                " if each row is one case.",
-            )
-        if people:
+        if people and not counts:
             return None
-        raise self.missing(
-            "cases",
-            "Name it with --column cases=HEADER. If each row is one case, give --rows cases; if"
-            " each column is an area, --layout areas-across.",
+        raise self._which_count(counts)
+
+    def _which_count(self, counts: Sequence[int]) -> InputError:
+        table = self.table
+        numeric = [i for i in self.free if hints.holds_counts(table, i) and i not in self._placed]
+        numeric = [i for i in numeric if not is_personal(table.headers[i])]
+        remedy = "Name it with --column cases=HEADER."
+        if any(map(is_personal, table.headers)) or not (counts or numeric):
+            remedy += " If each row is one case, give --rows cases."
+        if not counts:
+            if len(numeric) > 1 and not self.place_columns():
+                remedy += " If each column is an area, give --layout areas-across."
+            return self.missing("cases", remedy, numeric)
+        if (total := self._sum_of_the_others(counts)) is not None:
+            remedy += f" For their sum, give --column 'cases={table.headers[total]}'."
+        return table.error(f"the cases may be in {hints.describe(table, counts)}", remedy)
+
+    def _sum_of_the_others(self, counts: Sequence[int]) -> int | None:
+        sums = {
+            i: sum(int(code(text)) for text in self.table.sample[i] if code(text).isdigit())
+            for i in counts
+        }
+        largest = max(sums, key=sums.__getitem__)
+        return largest if len(sums) > 2 and 0 < 2 * sums[largest] == sum(sums.values()) else None
+
+    @property
+    def _placed(self) -> set[int]:
+        return {i for _, i in self.places}
+
+    def _departments_divide_provinces(self, ranks: dict[int, int]) -> bool:
+        """Provinces divide departments in some countries, and the reverse holds in others."""
+        pair = {str(i): i for i, rank in ranks.items() if rank in (PROVINCE_RANK, STATE_RANK)}
+        departments = [
+            name
+            for name, i in pair.items()
+            if ranks[i] == STATE_RANK and re.search(r"\bd[ep]p?", fold(self.table.headers[i]))
+        ]
+        provinces = [name for name, i in pair.items() if ranks[i] == PROVINCE_RANK]
+        if not (departments and provinces):
+            return False
+        frame = self.table.load(pair).select(departments + provinces).unique()
+        more = frame.n_unique(departments) - frame.n_unique(provinces)
+        # Codes that start again in each parent may be as few as the parents.
+        widths = [max(map(len, distinct(frame[n[0]])), default=0) for n in (departments, provinces)]
+        is_nested = frame.height > max(frame.n_unique(departments), frame.n_unique(provinces))
+        by_width = is_nested and all(self.table.is_numeric(i) for i in pair.values())
+        return widths[0] > widths[1] if by_width else more > 0
+
+    def _is_other_address(self, position: int, area: int) -> bool:
+        """Whether one column is of residence and the other of notification."""
+        (not_res, notified), (area_not_res, area_notified) = (
+            self._preference(i)[:2] for i in (position, area)
+        )
+        return (notified and not area_notified and not area_not_res) or (
+            area_notified and not not_res
         )
 
     def _lists_people(self, counts: Collection[int]) -> bool:
@@ -170,20 +264,20 @@ class Columns:
         unexplained = [i for i in measures if table.is_numeric(i)]
         return daily or not unexplained
 
-    def _by_preference(self, positions: list[int]) -> list[int]:
-        return sorted(positions, key=self._preference)
-
-    def _preference(self, position: int) -> tuple[bool, bool, bool]:
+    def _preference(self, position: int) -> tuple[bool, ...]:
         """Sort key: place of residence before place of notification, and codes before names."""
-        words = fold(self.table.headers[position])
+        header = self.table.headers[position]
+        words = fold(header)
         lives = re.search(r"\bres", words)
-        return not lives, "notif" in words, not self.table.is_numeric(position)
+        is_name = not self.table.is_numeric(position)
+        return not lives, "notif" in words, is_name, is_name and not is_code(header)
 
     def _only_one(self, positions: list[int]) -> int:
-        tied = [i for i in positions if self._preference(i) == self._preference(positions[0])]
+        best = min(map(self._preference, positions))
+        tied = [i for i in positions if self._preference(i) == best]
         if len(tied) > 1:
-            names = [self.table.headers[i] for i in tied]
             raise self.table.error(
-                f"the areas may be in {listed(names)}", f"Choose, as in --column 'area={names[0]}'."
+                f"the areas may be in {hints.describe(self.table, tied)}",
+                "Choose with --column area=HEADER.",
             )
         return tied[0]

@@ -1,8 +1,8 @@
 """Finds the table in a file: which sheet, which separator, and which row is the header."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ import polars as pl
 
 from arbowatch.errors import InputError
 from arbowatch.reading import limits
+from arbowatch.reading.columns import hxl
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import Headers, is_count
 from arbowatch.reading.formats import readers
@@ -39,6 +40,7 @@ class Table:
         row: The header's number in the grid.
         above: The rows above the header that hold anything.
         below: The first such rows under it, where the grid has them at hand.
+        aliases: Further rows of names for the columns: the titles and hashtags of an HXL file.
     """
 
     grid: Grid
@@ -46,6 +48,7 @@ class Table:
     headers: list[str]
     above: list[list[str]]
     below: list[list[str]]
+    aliases: Sequence[Sequence[str]] = ()
 
     @property
     def title(self) -> list[str]:
@@ -67,12 +70,18 @@ class Table:
         values = self.sample[column]
         return 2 * sum(map(looks_numeric, values)) > len(values)
 
+    def names(self, column: int) -> list[str]:
+        """A column's header and its aliases."""
+        return [self.headers[column], *(row[column] for row in self.aliases)]
+
     def find(self, header: str) -> int | None:
         """The position of a header; ``A|B`` is the first of the two, ``#3`` the third column."""
         for name in header.split("|"):
             if re.fullmatch("#[1-9][0-9]{0,4}", name) and int(name[1:]) <= len(self.headers):
                 return int(name[1:]) - 1
             found = [i for i, text in enumerate(self.headers) if text and key(text) == key(name)]
+            for row in self.aliases:
+                found = found or [i for i, t in enumerate(row) if t and key(t) == key(name)]
             if len(found) > 1:
                 raise self.error(
                     f"{len(found)} columns are called {self.headers[found[0]]}",
@@ -131,11 +140,18 @@ def find_table(
         part for part, (rank, _) in best.items() if rank[0] >= min(top, _CONFIDENT - 1)
     ]
     table = best[parts[0]][1]
+    stacks = any(x.stack_sheets and fits(x, table.headers) for x in layouts) and not options.sheet
+    if len(parts) > 1 and (stacks or options.sheet == "*"):
+        tables = [best[part][1] for part in parts]
+        if len({tuple(map(key, other.headers)) for other in tables}) == 1:
+            report.remark(table.grid.file, f"read {listed(parts)} as one table, in that order")
+            return _stacked(tables)
     if len(parts) > 1 or (options.sheet and not named and len(best) > 1):
         raise InputError(
             f"holds several tables ({listed(parts if len(parts) > 1 else best, 12)})",
             file=table.grid.file,
-            remedy=f"Choose one, as in --sheet '{parts[0]}'.",
+            remedy="Choose one with --sheet NAME. If they are parts of one table, with the same"
+            " header, --sheet '*' reads them all.",
         )
     if len(best) > 1:
         report.remark(table.grid.file, f"read '{parts[0]}' alone (--sheet chooses another)")
@@ -179,6 +195,9 @@ def _with_header(
     if not rows:
         return None
     filled = [sum(map(bool, cells)) for _, cells in rows]
+    for i, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
+        if hxl.is_tag_row(cells):
+            return (4 * _CONFIDENT, filled[i]), _tagged_table(grid, rows, i)
     at, top, wide, dated = 0, -1, False, 0
     for i, (number, cells) in enumerate(rows[:_TITLE_ROWS]):
         under = sorted(filled[i + 1 : i + _LOOK_DOWN]) or [0]
@@ -234,3 +253,27 @@ def _table(grid: Grid, rows: list[tuple[int, list[str]]], at: int, wide: bool) -
         upper = above[-1] + [""] * len(names)
         names = [own or over for own, over in zip(names, upper, strict=False)]
     return Table(grid, number, names, above, below)
+
+
+def _tagged_table(grid: Grid, rows: list[tuple[int, list[str]]], at: int) -> Table:
+    number, tags = rows[at]
+    above, below = [cells for _, cells in rows[:at]], [cells for _, cells in rows[at + 1 :]]
+    titles = above.pop() if above and sum(map(bool, above[-1])) > 1 else []
+    width = max(len(tags), len(titles))
+    tags, titles = ([*row, *[""] * (width - len(row))] for row in (tags, titles))
+    return Table(grid, number, hxl.headers(tags, titles), above, below, (titles, tags))
+
+
+def _stacked(tables: Sequence[Table]) -> Table:
+    """Sheets with the same header as one table, with rows numbered on from sheet to sheet."""
+
+    def batches(after: int, width: int, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        offset = 0
+        for table in tables:
+            start = offset
+            for batch in table.grid.batches(table.row, width, columns):
+                if batch.height:
+                    offset = start + batch[ROW][-1]
+                    yield batch.with_columns(pl.col(ROW) + start)
+
+    return replace(tables[0], grid=replace(tables[0].grid, part="", batches=batches))

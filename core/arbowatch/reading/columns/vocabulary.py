@@ -1,14 +1,15 @@
-"""Known headers in English, Portuguese and Spanish, and the international layouts."""
+"""Known headers in English, Portuguese and Spanish."""
 
 import re
 
 from arbowatch import tables
-from arbowatch.reading.layout import Layout
 
 # For each role, its headers from the most to the least preferred. See `headers.spellings`.
 _HEADERS = {
     "area": """area, area id, area code, geocode, geocodigo, location id, location code,
-        org unit id, org unit, organisation unit, pcode, codigo area, location""",
+        org unit id, org unit, organisation unit, pcode, codigo area, location,
+        reporting area""",
+    "parent": "parent code, parent id",
     "name": "name, area name, location name, nome, nombre",
     "region": """region, regiao, health region, regiao de saude, regional, region de salud,
         region sanitaria""",
@@ -27,10 +28,11 @@ _HEADERS = {
         fecha registro""",
     "reported_as_of": "reported as of, as of, download date",
     "year": """year, ano, anio, anho, yr, epi year, iso year, ano epidemiologico, ano epi,
-        epidemiological year""",
+        epidemiological year, mmwr year, current mmwr year, morbidity year, anio min""",
     "week": """week, epi week, epidemiological week, iso week, week number, year week, wk, ew,
         week of year, semana, semana epidemiologica, semana epi, sem epi, se, sem, ano semana,
-        numero semana, semana iso""",
+        numero semana, semana iso, mmwr week, morbidity week, semanas epidemiologicas, sepi,
+        sepi min""",
     "month": "month, mes, year month, ano mes, mes ano, mo, mon",
     "day": "day, dia, dy",
     "day_of_year": "day of year, doy",
@@ -44,9 +46,12 @@ _HEADERS = {
         graves, dengue grave, casos dengue grave, dengue severo""",
     "disease": "disease, doenca, agravo, enfermedad, evento, arbovirose, cid10, cie10, icd10",
     "status": """status, classification, case classification, final classification, classificacao,
-        classificacao final, clasificacion, clasificacion final""",
+        classificacao final, clasificacion, clasificacion final, case status, case type,
+        estado caso, estatus caso, tipo caso, situacao caso, condicion caso, tipo dx""",
     "population": """population, pop, populacao, poblacion, habitantes, inhabitants,
-        populacao residente, populacao estimada, poblacion total, total population""",
+        populacao residente, populacao estimada, poblacion total, total population,
+        population x 1000, population thousands, population in thousands, poblacion x 1000,
+        poblacion en miles""",
     "temp_min": """temp min, tmin, min temp, min temperature, minimum temperature, temperature min,
         temperatura minima, temperatura min, temp minima, temperature 2m min, t2m min, tasmin""",
     "temp_mean": """temp mean, tmean, tavg, tmed, mean temp, mean temperature, temperature mean,
@@ -55,13 +60,14 @@ _HEADERS = {
     "temp_max": """temp max, tmax, max temp, max temperature, maximum temperature, temperature max,
         temperatura maxima, temperatura max, temp maxima, temperature 2m max, t2m max, tasmax""",
     "humidity_mean": """humidity mean, mean humidity, relative humidity, mean relative humidity,
-        relative humidity 2m mean, rh2m, rh, humidity, umidade, umidade media, umidade relativa,
+        relative humidity 2m mean, rh2m, rh, rh daily mean,
+        humidity, umidade, umidade media, umidade relativa,
         umid med, humedad, humedad media, humedad relativa""",
     "humidity_min": "humidity min, min humidity, umidade minima, umid min, humedad minima",
     "humidity_max": "humidity max, max humidity, umidade maxima, umid max, humedad maxima",
     "precipitation": """precipitation, precipitation sum, total precipitation, rainfall, rain,
         precip tot, precip, prcp, prectotcorr, precipitacao, precipitacao total, chuva,
-        precipitacion, lluvia""",
+        precipitacion, lluvia, rain sum""",
     "latitude": "latitude, lat, latitud",
     "longitude": "longitude, lon, long, lng, longitud",
     "issued": "issued, issue date, init date, initialisation, emissao, emision",
@@ -89,62 +95,64 @@ BEGINNINGS = {
     "notified": re.compile(r"(data|dt|fecha|date)\b.*\bnotif\w*"),
 }
 
-STATES = "departamento|department|depto|dpto|dep|estado|state|entidad|adm1|adm 1"
-# Kinds of place, from the finest to the coarsest.
+PROVINCES = "provincia|province|prov"
+STATES = "departamento|department|depto|dpto|dep|estado|state|entidad|ent|edo|adm1|adm 1"
+LOCALITIES = "local|lugar|localidade|localidad|place|bairro|barrio|barangay|village|colonia"
+# Kinds of place, from the finest to the coarsest. Localities are finer than all, but too fine to
+# watch, so they are the areas only of a file that names nothing else.
 PLACES = (
-    "area|location|unit",
-    "mun|muni|munic|municip|municipio|municipios|municipality|cidade|ciudad|city|comuna|canton|town",
+    "area|location|unit|adm[45]",
+    "mun|muni|munic|municip|municipio|municipios|municipality|mpio|cidade|ciudad|city|comuna|canton"
+    "|town|adm3|adm 3",
     "distrito|district|dist|adm2|adm 2|county",
     "microrregiao|microregion",
-    "provincia|province|prov",
+    PROVINCES,
     STATES,
     "regiao|region|regional",
-    "local|lugar|localidade|localidad|place|bairro|barrio",
+    LOCALITIES,
     "pais|country|adm0|adm 0",
 )
-CODE_WORDS = re.compile(r"\b(id|cod|code|codigo|cd|co|cve|geocod\w*|pcode|gid|fid|objectid)\b")
-PLACE_EXTRAS = re.compile(r"nome|nombre|name|nm|nom|no|res|resi|resid\w*|notif\w*")
+CODE_WORDS = re.compile(
+    r"\b(id|cod|code|codigo|cd|co|cve|clave|geocod\w*|pcode|gid|fid|objectid)\b"
+)
+PLACE_EXTRAS = re.compile(
+    r"nome|nombre|name|nm|nom|no|res|resi|resid\w*|notif\w*|federativa|indec|inegi|dane"
+)
 COUNT_WORDS = re.compile(
     r"\b(cases?|casos|counts?|total|notificac\w+|notificados|notifications|confirm\w+|prova\w+"
     r"|probables?|suspe\w+|sospe\w+|qtde?|quantidade|cantidad|conteo|contagem|freq\w*|frecuencia"
     r"|valor|value)\b|^n$"
 )
 NOT_COUNTS = re.compile(
-    r"acum|accum|cumul|\bcum\b|ytd|incid|\brate\b|taxa|tasa|\bper\b|\bpor\b|100|death|obito|muert"
+    r"incid|\brate\b|taxa|tasa|\bper\b|\bpor\b|100|death|obito|muert|killed|letal|fatal|percent"
     r"|defunc|fallec|hospit|intern|grave|severe|descart|discard|\bpop|pobla|precip|rain|\bid\b"
-    r"|\bdat[ae]\b|fecha|\btipo\b|\btype\b|\bcase (number|no|status|def)|defin|clas|criteri"
+    r"|chuva|lluvia|\bdat[ae]\b|fecha|\btipo\b|\btype\b|\bcase (number|no|status|def)|defin|clas"
+    r"|criteri|previous|anterior|\bflag\b"
+)
+CUMULATIVE = re.compile(
+    r"\w*(acum|accum|cumul)\w*|\bcum\b|\bytd\b|(year )?to date|running total|a la fecha"
 )
 # Figures derived from the cases would leak the target into the covariates.
 FROM_CASES = re.compile(
-    r"acum|accum|cumul|incid|\brate\b|taxa|tasa|death|obito|muert|defunc|fallec|hospit|grave"
-    r"|severe|descart|discard|\binc\b"
+    r"acum|accum|cumul|\bcum\b|\bytd\b|incid|\brate\b|taxa|tasa|death|obito|muert|morte|defunc"
+    r"|fallec|killed|\bdead\b|hospit|internac|admi(ss|tt)|grave|severe|alarm|warning|descart"
+    r"|discard|\binc\b|\b(cfr|rt|r0|ir)\b|fatal|letal|lethal|mortal|morbid|preval|attack|ataque"
+    r"|\b(per|por|x) ?(100|mil)|100 ?k|\bconf\b|recover|recuper|import(ed|ad)|auto[ck]|endemi"
+    r"|threshold|limiar|umbral|outbreak|brote|surto|\balert|affected"
+)
+STATUS_WORDS = re.compile(r"\b(e?status|class?if\w*|classi)\b")
+# Columns that split a count into parts, which may be added up.
+STRATA = re.compile(r"\b(age|idade|edad|etari[oa]|sex|sexo|gender|genero|raca|race|etnia)\b")
+# Labels that suggest a subtotal, where the counts bear it out.
+AGGREGATE_WORDS = re.compile(
+    r"\b((sub|macro|meso|micro)?r?regi(on|ao|onal|oes)|national|nacional|nationwide|country|pais"
+    r"|overall|geral|general|statewide|estadual|estatal|americas)\b"
 )
 PERSONAL = re.compile(
     r"\b(age|idade|edad|sex|sexo|gender|genero|patient|paciente|birth\w*|nasc\w*|nacim\w*|dob"
     r"|address|endereco|direccion|phone|telefone|telefono|celular|cpf|cns|dni|cedula|mae|cep|etaria|etario)\b"
 )
-NOT_COVARIATES = re.compile(r"^(unnamed.*|index|x|v1|column ?\d*|row|index level \d|n|no|)$")
-
-PLAIN = Layout(name="table")
-AREAS_ACROSS = Layout(name="areas-across")
-CHAP = Layout(
-    name="chap",
-    signature=("time_period", "location", "disease_cases"),
-    columns={"area": ("location",), "date": ("time_period",), "cases": ("disease_cases",)},
-    weeks="after-iso",
+NOT_COVARIATES = re.compile(
+    r"^(unnamed.*|index|[xy]|v1|column ?\d*|row|index level \d|n|no|sort order|)$"
+    r"|.*\b(coord\w*|centroid\w*|utm|easting|northing|lat|lon|lng|latitude?|longitude?)\b"
 )
-OPENDENGUE = Layout(
-    name="opendengue",
-    signature=("adm_0_name", "calendar_start_date", "dengue_total"),
-    columns={
-        "area": ("IBGE_code", "adm_2_name", "adm_1_name", "adm_0_name"),
-        "period_start": ("calendar_start_date",),
-        "period_end": ("calendar_end_date",),
-        "cases": ("dengue_total",),
-    },
-    only_these=True,
-    exclude={"T_res": ("year", "totals of a whole year")},
-    one_of=("adm_0_name", "T_res", "S_res"),
-    credit="OpenDengue",
-)
-LAYOUTS = (CHAP, OPENDENGUE, PLAIN, AREAS_ACROSS)

@@ -16,6 +16,7 @@ from typing import IO
 import numpy as np
 import polars as pl
 
+from arbowatch.errors import InputError
 from arbowatch.reading import limits
 from arbowatch.reading.formats.decoding import Decoder
 from arbowatch.reading.formats.grid import AMBIGUOUS_NUMBER, ROW, Grid, numbered
@@ -83,7 +84,15 @@ def _plain(blob: Blob, header: _Header) -> Iterator[IO[bytes]]:
         with blob.stream() as stream:
             yield stream
         return
-    import datasus_dbc
+    try:
+        import datasus_dbc
+    except ImportError:
+        raise InputError(
+            "is a DBC file, and the library that unpacks those is not installed",
+            file=blob.name,
+            remedy="Install it with pip install '.[dbc]', which needs Rust on Python 3.13 or later,"
+            " or convert the file to DBF or CSV.",
+        ) from None
 
     # The library unpacks to a file or to memory, and a national year is over 2 GB.
     with tempfile.TemporaryDirectory() as folder:

@@ -21,7 +21,10 @@ _LETTERS = "áàâãçéêíñóôõúü"
 _RARER_LETTERS = "äåèëìîïòöøùûý"
 _STRAY = re.compile("[\udc80-\udcff]+")
 _SAMPLE = 200_000
-_REMEDY = "Name it with --encoding, such as --encoding cp1252, or save the file as UTF-8."
+_REMEDY = (
+    "Save the file as UTF-8, or name its code page with --encoding NAME: cp950 is Traditional"
+    " Chinese, gbk Simplified Chinese, cp874 Thai, cp1258 Vietnamese and cp1251 Cyrillic."
+)
 
 
 class Decoder:

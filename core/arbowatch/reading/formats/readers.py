@@ -86,7 +86,8 @@ def load_json(blob: Blob, decoder: Decoder) -> Any:
 def json_grid(document: Any, blob: Blob) -> Grid:
     """The table in a list of records or of rows, in an envelope around one, or in columns."""
     if isinstance(document, dict):
-        document = _unwrapped(document, blob)
+        is_analytics = all(isinstance(document.get(name), list) for name in ("headers", "rows"))
+        document = _analytics_rows(document) if is_analytics else _unwrapped(document, blob)
     named = all(isinstance(record, dict) for record in document)
     if named:
         records = [_flat(record) for record in document]
@@ -133,6 +134,21 @@ def _unwrapped(document: dict[str, Any], blob: Blob) -> list[Any]:
     if tables:
         raise InputError("holds several tables", file=blob.name, remedy="Give one list of records.")
     return [document]
+
+
+def _analytics_rows(document: dict[str, Any]) -> list[Any]:
+    """The header and rows of a DHIS2 analytics reply, with the names that its metadata gives."""
+    header = [h.get("name") if isinstance(h, dict) else h for h in document["headers"]]
+    rows = [row for row in document["rows"] if isinstance(row, list)]
+    try:
+        names = {uid: item.get("name") for uid, item in document["metaData"]["items"].items()}
+    except (KeyError, TypeError, AttributeError):
+        names = {}
+    named = [i for i, name in enumerate(header) if names and name in ("dx", "ou")]
+    return [
+        [*header, *(f"{header[i]} name" for i in named)],
+        *([*row, *(names.get(str(row[i])) for i in named if i < len(row))] for row in rows),
+    ]
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

@@ -6,14 +6,12 @@ from datetime import date, timedelta
 import polars as pl
 
 from arbowatch import tables
-from arbowatch.country import Country
 from arbowatch.periods import Calendar
 from arbowatch.reading import limits
-from arbowatch.reading.areas.places import apply_to_codes
 from arbowatch.reading.formats.grid import ROW
-from arbowatch.reading.report import counted, listed
-from arbowatch.reading.rows import Rows
-from arbowatch.reading.series.time_step import DAY, Spacing
+from arbowatch.reading.report import counted
+from arbowatch.reading.rows import DAY, Rows
+from arbowatch.reading.series.time_step import Spacing
 
 KEY = ["area", "period_start"]
 AS_OF = "reported_as_of"
@@ -58,28 +56,6 @@ def count_cases(rows: Rows, calendar: Calendar, spacing: Spacing) -> pl.DataFram
     flags = (pl.sum(name).cast(pl.Int64) for name in tables.OUTCOME_COLUMNS if name in rows)
     counts = rows.frame.lazy().group_by(keys).agg(pl.len().cast(pl.Int64).alias("cases"), *flags)
     return counts.collect().with_columns(pl.col("area").cast(pl.String))
-
-
-def check_duplicates(rows: Rows, measures: Sequence[str], what: str) -> None:
-    """Require one row for each area and period: drop exact duplicates, and raise for others."""
-    key = [name for name in ("#own", DAY, AS_OF, "issued", "member") if name in rows]
-    if rows.frame.n_unique(key) == rows.frame.height:
-        return
-    copy = ~rows.frame.select(pl.struct(*key, *measures).is_first_distinct()).to_series()
-    again = ~rows.frame.select(pl.struct(key).is_first_distinct()).to_series() & ~copy
-    if again.any():
-        row = rows.frame.filter(again).row(0, named=True)
-        first = rows.frame.filter(pl.col(name) == row[name] for name in key)[ROW][0]
-        remedy = "Remove one."
-        if what == "cases":
-            remedy = (
-                "If rows are parts of a count, such as ages, give --rows parts; if only some are"
-                " wanted, --where HEADER=VALUE; if two places share a name, add a column with"
-                " their codes."
-            )
-        where = "another column" if first == row[ROW] else f"{rows.table.grid.unit} {first}"
-        rows.fail_if(again, "", f"{row['#own']} on {row[DAY]} has other {what} in {where}", remedy)
-    rows.drop(copy, "copies of earlier rows (--rows parts would add them)")
 
 
 def sum_by_period(
@@ -142,45 +118,6 @@ def zero_grid(
     limits.check(len(areas) * periods.height, limits.AREA_PERIODS, "areas × periods", file)
     grid = pl.DataFrame({"area": sorted(areas)}).join(periods, how="cross")
     return grid.with_columns(cases=pl.lit(0, pl.Int64))
-
-
-def drop_sums(rows: Rows, country: Country, listed_areas: set[str], level: str | None) -> None:
-    """Areas that are the sum of others in the same file, with no label that says so."""
-    own = rows.frame.select(pl.col("#own").cast(pl.String).alias("area"), DAY, "cases")
-    sums = own.group_by("area").agg(pl.sum("cases")).sort("area")
-    wholes: set[str] = set()
-    for parent in country.parent_area.values():
-        rest = sums.filter(~pl.col("area").is_in(list(wholes))).with_columns(
-            of=parent(pl.col("area"))
-        )
-        parts = rest.filter(pl.col("of") != pl.col("area")).group_by("of").agg(sum=pl.sum("cases"))
-        both = sums.join(parts, left_on="area", right_on="of")
-        # The parts may lack the few cases whose place is not known.
-        near = pl.col("sum").is_between(0.95 * pl.col("cases"), pl.col("cases"))
-        wholes |= set(both.filter(near)["area"])
-        if overlapping := sorted(both.filter(~near)["area"]):
-            if level:
-                raise rows.table.error(
-                    f"{listed(overlapping)} and areas that lie in them would be counted twice",
-                    "Keep the rows of one level, or drop --level.",
-                )
-            rows.remark(f"{listed(overlapping)} and areas that lie in them are both kept")
-    sums = sums.filter(~pl.col("area").is_in(list(wholes)))
-    if sums.filter(pl.col("cases") > 0).height > 2:
-        largest = sums.sort("cases").row(-1)[0]
-        sign = pl.when(pl.col("area") == largest).then(-1).otherwise(1)
-        rest = own.filter(~pl.col("area").is_in(list(wholes)))
-        balance = rest.group_by(DAY).agg((pl.col("cases") * sign).sum())["cases"]
-        if (balance == 0).all():
-            names = {country.name, country.title.lower()}
-            is_country = largest.lower() in names or largest in apply_to_codes(
-                country.normalise_area, names
-            )
-            if is_country or (listed_areas and largest not in listed_areas):
-                wholes.add(largest)
-            else:
-                rows.remark(f"{largest} is the sum of all other areas; if it is a total, remove it")
-    rows.drop(rows["#own"].cast(pl.String).is_in(list(wholes)), "sums of other areas")
 
 
 def _sum_or_null(name: str) -> pl.Expr:

@@ -9,18 +9,19 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.periods import Step
+from arbowatch.reading.areas.gazetteer import Gazetteer, identify
 from arbowatch.reading.areas.labels import Labels
-from arbowatch.reading.areas.places import Gazetteer, identify
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import Headers
+from arbowatch.reading.columns.layouts import PLAIN
 from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.columns.table import find_table
 from arbowatch.reading.formats.unpack import Blob, unpack
 from arbowatch.reading.report import ReadReport, counted, listed
-from arbowatch.reading.rows import Rows
-from arbowatch.reading.series import aggregate, selection
+from arbowatch.reading.rows import DAY, Rows
+from arbowatch.reading.series import duplicates, selection
 from arbowatch.reading.series.measures import set_measures, to_numbers
-from arbowatch.reading.series.time_step import DATE_HELP, DAY, PeriodParser, Spacing
+from arbowatch.reading.series.time_step import DATE_HELP, PeriodParser, Spacing
 from arbowatch.reading.values.text import code, map_unique
 from arbowatch.settings.reading import ReadOptions
 
@@ -46,7 +47,7 @@ def read_weather(
             f"there is no column called {missing[0]}",
             "A seasonal forecast has area, issued, member, date and weather.",
         )
-    parser = PeriodParser(rows, time, country.calendar(), v.PLAIN, options)
+    parser = PeriodParser(rows, time, country.calendar(), PLAIN, options)
     measures, spacing = read_series(rows, parser, measures)
     if ensemble:
         issued = parser.days("issued")
@@ -55,7 +56,7 @@ def read_weather(
         numbers = members.cast(pl.Int64, strict=False)
         rows["issued"], rows["member"] = issued, members if numbers.has_nulls() else numbers
     _match_areas(rows, country, options, areas)
-    aggregate.check_duplicates(rows, measures, "weather")
+    duplicates.check(rows, measures, "weather")
     keys = ["area", *(_OF_ENSEMBLES if ensemble else ()), DAY]
     frame = rows.frame.select(*keys, *measures).with_columns(pl.col("area").cast(pl.String))
     if spacing != "day" and (ensemble or step not in (None, spacing)):
@@ -74,7 +75,7 @@ def load_series(
 ) -> tuple[Rows, str, list[str]]:
     """The rows of a file of dated measures, the role that dates them and the measures' names."""
     headers = Headers(country.layouts, options.column)
-    columns = Columns(find_table(blobs, headers, (), options, report), headers, v.PLAIN)
+    columns = Columns(find_table(blobs, headers, (), options, report), headers, PLAIN)
     time = columns.time_role()
     if time is None:
         raise columns.missing("dates", "Call it date, or period_start for weeks and months.")

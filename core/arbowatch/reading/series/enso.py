@@ -10,12 +10,13 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.country import GENERIC
 from arbowatch.errors import InputError
-from arbowatch.reading.columns.vocabulary import PLAIN
+from arbowatch.reading.columns.layouts import PLAIN
 from arbowatch.reading.formats.decoding import Decoder
 from arbowatch.reading.formats.unpack import Blob
 from arbowatch.reading.report import ReadReport
-from arbowatch.reading.series import aggregate, climate
-from arbowatch.reading.series.time_step import DAY, PeriodParser
+from arbowatch.reading.rows import DAY
+from arbowatch.reading.series import climate, duplicates
+from arbowatch.reading.series.time_step import PeriodParser
 from arbowatch.reading.values.text import key
 from arbowatch.settings.reading import ReadOptions
 
@@ -51,7 +52,7 @@ def read_indices(blobs: Sequence[Blob], options: ReadOptions, report: ReadReport
     if spacing != "month":
         raise rows.table.error("the values are not monthly", "Give one row a month.")
     rows["#own"] = pl.repeat("the index", rows.frame.height, eager=True)
-    aggregate.check_duplicates(rows, measures, "values")
+    duplicates.check(rows, measures, "values")
     columns = {index: measure for index, measure in columns.items() if measure in measures}
     return _checked(rows.frame.select(period_start=DAY, **columns), name)
 

@@ -29,6 +29,7 @@ _POSSIBLE = {
     "population": (0, 2e9),
 }
 _MISSING = (-999.0, -9999.0, -999.9)
+_THOUSANDS = re.compile(r"(\b|x)1 ?000\b|thousands?|\bmil(es|hares)?\b|\b000s?\b")
 _FROM_KELVIN = -273.15
 
 
@@ -116,6 +117,9 @@ def set_measures(rows: Rows, numbers: dict[str, pl.Series]) -> list[str]:
 
 def _in_our_units(rows: Rows, name: str, column: pl.Series) -> pl.Series:
     header, value = rows.headers[name], pl.first()
+    if name == "population" and _THOUSANDS.search(fold(header)):
+        rows.remark(f"{header} is in thousands")
+        return (column * 1000).round()
     if name not in v.WEATHER:
         return column
     real = column.filter(column.is_between(-90, 400))

@@ -26,7 +26,8 @@ from arbowatch.reading.values.text import (
 from arbowatch.settings.reading import ReadOptions
 
 HEADING = "#heading"
-_DISCARDED = re.compile(r"descartad|discard|ruled out|not a case")
+_DISCARDED = re.compile(r"descart|discard|ruled out|not a case|non case|no caso")
+_MOST_STATUSES = 12
 
 
 def filter_columns(columns: Columns, country: Country, options: ReadOptions) -> dict[str, int]:
@@ -138,20 +139,36 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
             rows.require_rows(f"Check the value of --where {header}.")
     for header, (pattern, reason) in layout.exclude.items():
         rows.drop(rows.where(_filter(header), matches(pattern)), reason)
+        if rows.line_list and not rows.filled(_filter(header)).any():
+            rows.remark(f"with no values of {header}, any {reason} are counted")
     rows.drop(rows.where("status", lambda t: _DISCARDED.search(fold(t))), "discarded cases")
     for header in layout.one_of:
         values = distinct(rows[_filter(header)]) if _filter(header) in rows else []
         if len(set(map(key, values))) > 1:
             raise rows.table.error(
                 f"{header} has several values ({listed(values)})",
-                f"Choose one, as in --where '{header}={values[0]}'.",
+                f"Choose one with --where '{header}=VALUE'.",
             )
     if "disease" in rows:
         _keep_disease(rows, disease)
+    _remark_on_status(rows, layout, options)
     for text in (rows.headers.get("cases", ""), *rows.table.title[:1]):
         if (named := diseases_in(text)) and disease not in named:
             raise _other_disease(rows, named, disease)
     rows.require_rows()
+
+
+def _remark_on_status(rows: Rows, layout: Layout, options: ReadOptions) -> None:
+    """Codes of a case status may include discarded cases, which only the user can know."""
+    header = rows.headers.get("status", "")
+    if not header or key(header) in map(key, (*options.where, *layout.exclude)):
+        return
+    # More values than this are free text, which may be personal.
+    if 1 < len(values := sorted(distinct(rows["status"]))) <= _MOST_STATUSES:
+        rows.remark(
+            f"all values of {header} are counted ({listed(values, _MOST_STATUSES)}); if some are"
+            f" not cases, choose the others with --where '{header}=A|B'"
+        )
 
 
 def _keep_disease(rows: Rows, disease: str) -> None:

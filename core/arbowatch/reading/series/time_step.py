@@ -11,16 +11,20 @@ import polars as pl
 
 from arbowatch.periods import Calendar, Step
 from arbowatch.reading import limits
+from arbowatch.reading.columns import hints
+from arbowatch.reading.columns.headers import is_personal
 from arbowatch.reading.layout import Layout
-from arbowatch.reading.rows import Rows
+from arbowatch.reading.report import counted
+from arbowatch.reading.rows import DAY, Rows
+from arbowatch.reading.series import week_numbers
+from arbowatch.reading.series.week_numbers import NUMBER, WEEKDAY, YEAR
 from arbowatch.reading.values import dates
 from arbowatch.reading.values.text import code, distinct, fold, is_unknown, map_unique
 from arbowatch.settings.reading import ReadOptions
 
-DAY = "#day"
+_NO_ONSET = "#no onset"
 Spacing = Literal["day", "week", "month"]
 DATE_HELP = "Write it as 2024-02-04, 2024-W06 or 2024-02."
-_EPI, _ISO = Calendar(), Calendar(week_start="monday")
 # Only a line that says nothing else: "Exported in 2025" is not the year of the cases.
 _TITLE_YEARS = [
     re.compile(rf"(?:{words}) ((?:(?:19|20)\d\d(?: a| e| y| to)? ?)+)")
@@ -47,7 +51,14 @@ class PeriodParser:
     def parse(self) -> Spacing:
         """Add the column `DAY`: the first day of a row's week or month, or else its own day."""
         rows, role = self.rows, self.role
-        rows.drop(~rows.where(role, lambda t: not is_unknown(t)), "no date", lost=True)
+        undated = ~rows.where(role, lambda text: not is_unknown(text))
+        no_onset = undated & rows.where("notified", dates.readings) & (role == "onset")
+        if rows.line_list and no_onset.any():
+            rows[_NO_ONSET], undated = no_onset, undated & ~no_onset
+            rows.remark(
+                f"{counted(int(no_onset.sum()), 'case')} without an onset: dated by notification"
+            )
+        rows.drop(undated, "no date", lost=True)
         rows.require_rows()
         if role in ("day", "day_of_year"):
             rows[DAY] = self._from_parts()
@@ -58,6 +69,8 @@ class PeriodParser:
         if 2 * len(labels) > len(texts):
             return self._from_labels(labels)
         rows[DAY] = self.days(role)
+        if _NO_ONSET in rows:
+            rows[DAY] = self.days("notified").zip_with(rows[_NO_ONSET], rows[DAY])
         rows.fail_or_drop(rows[DAY].is_null(), role, "is not a date", DATE_HELP)
         return self._spacing()
 
@@ -118,10 +131,14 @@ class PeriodParser:
             return "day"
         days = rows[DAY].unique().sort().to_list()
         spacing = spacing_of(days, self.calendar, self.options.step)
-        if spacing is None and not (self.options.step or self.options.rows):
+        is_yearly = len(days) > 1 and all((b - a).days > 360 for a, b in pairwise(days))
+        if is_yearly or (spacing is None and not (self.options.step or self.options.rows)):
             raise rows.table.error(
                 f"the dates from {days[0]} to {days[-1]} are not a day, a week or a month apart",
-                "Check them, or give --step week or --step month to add the rows up.",
+                "Yearly counts cannot be used: export them by week or by month."
+                if is_yearly
+                else "If each row counts the cases of its own day, give --step week or --step month"
+                " to add them up.",
             )
         if spacing == "month":
             rows[DAY] = rows[DAY].dt.month_start()
@@ -155,25 +172,28 @@ class PeriodParser:
         )
         step = self._step_of(texts)
         rows.fail_or_drop(part("step", pl.Categorical) != step, role, f"is not a {step}", DATE_HELP)
-        rows["#number"], rows["#year"] = part("number", pl.Int16), part("year", pl.Int16)
-        if rows["#year"].has_nulls():
-            rows["#year"] = rows["#year"].fill_null(self._years())
+        rows[NUMBER], rows[YEAR] = part("number", pl.Int16), part("year", pl.Int16)
+        if rows[YEAR].has_nulls():
+            rows[YEAR] = rows[YEAR].fill_null(self._years())
             rows.fail_or_drop(
-                rows["#year"].is_null(), "year" * ("year" in rows), "is not a year", DATE_HELP
+                rows[YEAR].is_null(), "year" * ("year" in rows), "is not a year", DATE_HELP
             )
-        rows["#sunday"] = part("says_sunday", pl.Boolean)
         if step == "month":
-            rows[DAY] = self._starts(Calendar("month"))
+            starts = Calendar("month").start_of_expr(pl.col(YEAR), pl.col(NUMBER))
+            rows[DAY] = rows.frame.select(starts).to_series()
             rows.fail_or_drop(rows[DAY].is_null(), role, "is not a month", DATE_HELP)
         else:
-            self._number_weeks()
-        rows.frame = rows.frame.drop("#number", "#year", "#sunday")
+            rows[WEEKDAY] = part("weekday", pl.Int8)
+            week_numbers.set_days(rows, role, self.calendar, self.layout, self.options)
+        rows.frame = rows.frame.drop(NUMBER, YEAR, WEEKDAY, strict=False)
         return step
 
     def _step_of(self, texts: list[str]) -> Step:
         labels = [label for label in map(dates.label_of, texts) if label]
         if said := Counter(label.step for label in labels if label.step):
             return said.most_common(1)[0][0]
+        if self.layout.weeks == "marked":
+            return "month"
         if self.role in ("week", "month"):
             return "week" if self.role == "week" else "month"
         numbers = {label.number for label in labels}
@@ -189,56 +209,13 @@ class PeriodParser:
             )
         return self.options.step
 
-    def _starts(self, calendar: Calendar) -> pl.Series:
-        key = self.rows["#year"].cast(pl.Int32) * 100 + self.rows["#number"]
-        keys = key.unique().to_frame("key")
-        starts = keys.select(calendar.start_of_expr(pl.first() // 100, pl.first() % 100))
-        return key.replace_strict(keys["key"], starts.to_series(), return_dtype=pl.Date)
-
-    def _number_weeks(self) -> None:
-        rows, stated = self.rows, self.options.week_numbering or self.layout.weeks
-        if not stated and re.search(r"(\b|^)iso", fold(rows.headers.get(self.role, ""))):
-            stated = "iso"
-        own = Calendar(week_start=self.calendar.week_start)
-        numbering = own if not stated else _EPI if stated == "epi" else _ISO
-        rows[DAY] = self._starts(numbering)
-        if rows[DAY].has_nulls():
-            self._without_such_weeks(numbering, bool(stated))
-        start = pl.col(DAY)
-        if stated == "after-iso":
-            start = start + pl.duration(days=pl.col("#sunday") * 6)
-        if numbering != own:
-            rows.remark(
-                f"weeks are numbered from {numbering.week_start.title()}; each goes to the"
-                f" {own.week_start.title()} week that holds most of it"
-            )
-        rows[DAY] = rows.frame.select(own.floor_expr(start + timedelta(3))).to_series()
-
-    def _without_such_weeks(self, numbering: Calendar, stated: bool) -> None:
-        rows, reason = self.rows, "is not a week of that year"
-        if "cases" in rows:
-            # Forms have a week 53 in every year.
-            empty = rows[DAY].is_null() & (rows["cases"].fill_null(0) == 0)
-            rows.drop(empty, "no cases in a week that the year does not have")
-        other, name = (_ISO, "iso") if numbering == _EPI else (_EPI, "epi")
-        if not stated:
-            rows.fail_if(
-                rows[DAY].is_null() & self._starts(other).is_not_null(),
-                self.role,
-                f"{reason} when weeks start on {numbering.week_start.title()}",
-                f"If they start on {other.week_start.title()}, give --week-numbering {name}.",
-            )
-        if self.layout.omits_zeros:
-            # A table by year of notification has a few cases that began in the year before.
-            rows.drop(rows[DAY].is_null(), "a week that the year does not have", lost=True)
-        rows.fail_or_drop(rows[DAY].is_null(), self.role, reason, "Correct the week or the year.")
-
     def _years(self) -> pl.Series:
         """Each row's year, from its column, the options or the title."""
         rows = self.rows
         if "year" in rows:
             return map_unique(rows["year"], dates.year_of, pl.Int16)
         found = self._title_years()
+        self._check_no_year_column(self.options.year or next(iter(found), None))
         order = [label.number for label in map(dates.label_of, distinct(rows[self.role])) if label]
         turns = [i for i, (a, b) in enumerate(pairwise(order), 1) if b < a]
         # Weeks 40 to 52 and then 1 to 39 are a season.
@@ -253,7 +230,7 @@ class PeriodParser:
         if year is None:
             raise rows.table.error(
                 "the weeks or months have no year",
-                f"Give the year{' of the first one' * season}, as in --year 2024.",
+                f"Give the year{' of the first one' * season}, with --year YYYY.",
             )
         source = "--year" if self.options.year else "the title"
         rows.remark(f"the year is {year}, from {source}" + f", and then {year + 1}" * season)
@@ -262,6 +239,20 @@ class PeriodParser:
             rows[self.role], lambda t: getattr(dates.label_of(t), "number", None), pl.Int16
         )
         return numbers.is_in(list(later)).fill_null(False).cast(pl.Int16) + year
+
+    def _check_no_year_column(self, year: int | None) -> None:
+        """One year for all rows would add up the years of a column with an unknown header."""
+        table, used = self.rows.table, self.rows.headers
+        for i, header in enumerate(table.headers):
+            is_used = any(h == header and not n.startswith("#part") for n, h in used.items())
+            if is_used or is_personal(header) or not hints.holds_years(table, i):
+                continue
+            years = set(map(dates.year_of, distinct(self.rows.load_columns([i])[str(i)])))
+            if None not in years and years != {year}:
+                raise table.error(
+                    f"the years seem to be in {hints.describe(table, [i], of_counts=True)}",
+                    f"Give {hints.column_option('year', table, i)}.",
+                )
 
     def _title_years(self) -> list[int]:
         table = self.rows.table

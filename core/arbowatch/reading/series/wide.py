@@ -9,6 +9,7 @@ import polars as pl
 from arbowatch.reading import limits
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import is_count
+from arbowatch.reading.columns.layouts import AREAS_ACROSS
 from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.columns.table import Table, period_columns
 from arbowatch.reading.formats.grid import RAGGED, ROW
@@ -45,7 +46,7 @@ def find_wide_columns(columns: Columns, is_area: Callable[[str], bool]) -> WideC
     """The count columns of a wide table, or None if the table is long."""
     table, time = columns.table, columns.time_role()
     headers = table.headers
-    exact = "cases" in columns.roles and columns.layout is not v.AREAS_ACROSS
+    exact = "cases" in columns.roles and columns.layout is not AREAS_ACROSS
     if columns.layout.only_these or (time and exact):
         return None
     free = [i for i in columns.free if not is_total(headers[i])]
@@ -59,7 +60,7 @@ def find_wide_columns(columns: Columns, is_area: Callable[[str], bool]) -> WideC
     elif time and not columns.place_columns():
         role, positions = "area", [i for i in free if not is_count(headers[i])]
         named = sum(is_area(headers[i]) for i in positions)
-        if not positions or (2 * named <= len(positions) and columns.layout is not v.AREAS_ACROSS):
+        if not positions or (2 * named <= len(positions) and columns.layout is not AREAS_ACROSS):
             return None
     else:
         return None

@@ -36,7 +36,8 @@ _FILLER = re.compile(
     r"|dom(ingo)?|seg(unda)?|ter(ca)?|qua(rta)?|qui(nta)?|sex(ta)?|sab(ado)?"
     r"|lun(es)?|martes|mie(rcoles)?|jue(ves)?|vie(rnes)?"
 )
-_WEEK_WORD = re.compile(r"w|wk|s|se|sem|ew|semanas?|week|epiweek|sunw|isoweek")
+_WEEK_WORD = re.compile(r"w|wk|s|se|sem|ew|semanas?|week|epiweek|(sun|wed|thu|sat)w|isoweek")
+_WEEKDAYS = {"wedw": 2, "thuw": 3, "satw": 5, "sunw": 6, "s": 6}
 _LABEL_FILLER = re.compile(r"de|del|of|x|n|no|ano|year|epi|epid\w*|iso|casos|cases")
 TIME_OF_DAY = (
     r"[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.? ?[Mm]\.?)? ?(Z|UTC|GMT|[+-][\d:]+)?$"
@@ -47,12 +48,16 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 
 class Label(NamedTuple):
-    """A numbered period. `step` is None where 2024-06 may be a week or a month."""
+    """A numbered period. `step` is None where 2024-06 may be a week or a month.
+
+    Attributes:
+        weekday: The first day of the week, where the label states it; Monday is 0.
+    """
 
     year: int | None
     number: int
     step: Step | None
-    says_sunday: bool = False
+    weekday: int | None = None
 
 
 @lru_cache(maxsize=2**16)
@@ -178,7 +183,7 @@ def label_of(text: str) -> Label | None:
     year = _year(long[0]) if long else None
     if long and not year:
         return None
-    return Label(year, int(short[0]), step, says_sunday=marks in (["s"], ["sunw"]))
+    return Label(year, int(short[0]), step, _WEEKDAYS.get("".join(marks)))
 
 
 def _dotted(text: str) -> Label | None:

@@ -5,11 +5,16 @@ from typing import Literal
 
 import polars as pl
 
+from arbowatch.reading.values.text import code
+
 Mark = Literal["point", "comma"]
 DASHES = ("-", "–", "—", "--")
 # The missing-value markers of statistical tables and spreadsheets.
 _MISSING_MARKER = (
     r"(?i)^(\.*|…|[-–—]+|#.*[!?AD]|#+|nan|n[./]?[ad]\.?|s[./]?[di]\.?|null|none|<na>|\\n|x|\?|\*+)$"
+)
+_COORDINATE = re.compile(
+    r"(?i)(multi)?(point|polygon) ?\(.*|[(\[]? ?-?\d+[.,]\d{2,}(e0)?([,; ]+-?\d+[.,]\d+)? ?[)\]]?"
 )
 _EXPONENT = "([eE][+-]?[0-9]+)?"
 
@@ -76,3 +81,8 @@ def downcast(column: pl.Series) -> pl.Series:
     """Whole numbers as integers, so that 12 and 12.0 give the same table."""
     whole = ((column == column.round()) & (column.abs() < 2**53)).all()
     return column.cast(pl.Int64) if whole else column
+
+
+def is_coordinate(text: str) -> bool:
+    """Whether a cell is a geometry, a pair of coordinates, or a number with a true fraction."""
+    return bool(_COORDINATE.fullmatch(text)) and not code(text).isdigit()

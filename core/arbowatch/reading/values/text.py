@@ -25,7 +25,7 @@ _UNKNOWN = re.compile(
     r"|no especificad[oa]|not (stated|specified)|missing|blank|exterior|extranjero"
 )
 
-_EMPTY = re.compile(r"NA|N/A|<NA>|\\N|NULL|null|None|NaN|nan|NaT|#N/[AD]")
+_EMPTY = re.compile(r"NA|N/A|<NA>|\\N|NULL|null|None|NaN|nan|NaT|#N/[AD]|#¡?[A-Z/0]+!")
 
 DISEASES = {
     "dengue": re.compile(r"deng|\bdenv|^a9[017]( ?\d)?$"),
@@ -76,7 +76,7 @@ def code(text: str) -> str:
         return match[1]
     if _GROUPED.fullmatch(grouped := re.sub(r"[.,]00?$", "", plain)):
         return re.sub(r"\D", "", grouped)
-    if match := re.fullmatch(r"\d[.,](\d+)[eE]\+?(\d\d?)", plain):
+    if match := re.fullmatch(r"\d[.,]?(\d*)[eE]\+?(\d\d?)", plain):
         number = Decimal(plain.replace(",", "."))
         if len(match[1]) >= int(match[2]) and number == int(number):
             return str(int(number))

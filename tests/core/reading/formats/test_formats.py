@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import json
+import sys
 import zipfile
 from datetime import date, datetime
 
@@ -113,6 +114,8 @@ SAVED = {
 
 @pytest.mark.parametrize("way", SAVED)
 def test_reads_the_same_whatever_its_name(write, way):
+    if way == "dbc":
+        pytest.importorskip("datasus_dbc")
     assert_frame_equal(read(write(SAVED[way](), "cases.xls")).cases, TABLE)
 
 
@@ -170,7 +173,7 @@ def test_lines_keep_their_numbers_across_pieces(write, monkeypatch):
         (parquet(TABLE)[:-20], "damaged"),
         (workbook(a=SHEET)[:-200], "damaged"),
         (dbf(FIELDS, RECORDS)[:-20], "damaged"),
-        (dbc(dbf(FIELDS, RECORDS))[:-40], "damaged"),
+        (dbc(dbf(FIELDS, RECORDS))[:-40], "damaged|is not installed"),
         (b"%PDF-1.7", "PDF"),
         (bytes(range(256)) * 8, "not a table"),
         ("<html><body>418 I'm a teapot</body></html>", "web page"),
@@ -216,3 +219,9 @@ def test_a_span_that_no_store_could_hold_is_refused(write):
     lines = [f"{n},{day},1" for n in range(1, 5000) for day in ("1900-01-07", "2024-01-07")]
     with pytest.raises(InputError, match="areas × periods"):
         read(write("\n".join(["area,period_start,cases", "1,2024-01-14,1", *lines])))
+
+
+def test_a_dbc_without_its_library_names_the_remedy(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "datasus_dbc", None)
+    with pytest.raises(InputError, match=r"\[dbc\]"):
+        read(write(dbc(dbf(FIELDS, RECORDS))))

@@ -3,79 +3,21 @@
 import difflib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.errors import InputError
+from arbowatch.reading.areas.nested_codes import joined_codes
+from arbowatch.reading.areas.place import Place, apply_to_codes, match_key
 from arbowatch.reading.report import ReadReport, counted, listed
-from arbowatch.reading.values.text import cell, code, fold, is_unknown, key
+from arbowatch.reading.values.text import code, fold, key
 from arbowatch.settings.reading import ReadOptions
 
-_CODE_AND_NAME = re.compile(r"([0-9]{2,})(?: - ?| )(\D.*)")
 _QUALIFIED = re.compile(r"(.+?) ?(?:\((.+)\)|[/,] ?(.+)| - (.+)|-([A-Z]{2}))")
 # When nearly all of this many names lie in one state, homonyms are resolved to that state.
 _ENOUGH_NAMES, _NEARLY_ALL = 20, 0.95
-
-
-@dataclass(frozen=True)
-class Place:
-    """An area as a file gives it.
-
-    Attributes:
-        label: Its code as written, or else its name.
-        id: The label in the country's spelling; None if it stands for an unknown place.
-        within: The codes or names of places that hold it.
-    """
-
-    label: str
-    id: str | None
-    name: str = ""
-    within: tuple[str, ...] = ()
-
-    @property
-    def is_coded(self) -> bool:
-        """Whether the file gives a code, as against a name."""
-        return (self.id or "").isdigit()
-
-
-def apply_to_codes(
-    function: Callable[[pl.Expr], pl.Expr] | None, texts: Iterable[str | None]
-) -> list:
-    """Apply one of a country's Polars functions to a list of codes."""
-    column = pl.Series("area", list(texts), pl.String).to_frame()
-    return column.select(function(pl.col("area")) if function else "area").to_series().to_list()
-
-
-def to_places(labels: Iterable[Sequence[str | None]], country: Country) -> list[Place]:
-    """Places from an area's label, its name and the places that hold it."""
-    parsed = []
-    for area, name, *within in labels:
-        label, own = split_label(area or "")
-        name = own or cell(name or "")
-        others = [split_label(text or "")[0] for text in within]
-        parsed.append((label or name, name, tuple(filter(None, others))))
-    ids = apply_to_codes(country.normalise_area, (label for label, _, _ in parsed))
-    return [
-        Place(label, None if is_unknown(label) else id_, "" if is_unknown(name) else name, within)
-        for (label, name, within), id_ in zip(parsed, ids, strict=True)
-    ]
-
-
-def split_label(text: str) -> tuple[str, str]:
-    """The code and the name in "..... 330455 RIO DE JANEIRO"; a lone code or name comes first."""
-    text = code(cell(text).lstrip(".… "))
-    match = _CODE_AND_NAME.fullmatch(text)
-    # "25 de Mayo" is a name.
-    is_name = not match or (len(match[1]) == 2 and fold(match[2]).startswith("de "))
-    return (text, "") if is_name or not match else (match[1], match[2])
-
-
-def match_key(label: str) -> str:
-    """The key under which spellings of one code or name compare equal."""
-    return label.lstrip("0") if label.isdigit() else key(label)
 
 
 class Gazetteer:
@@ -106,7 +48,12 @@ class Gazetteer:
         """The areas that a place may be."""
         if place.id is None or place.id in self._exact:
             return [place.id] if place.id else []
-        found, within = self._found.get(match_key(place.id)), place.within
+        found, within = self._found.get(match_key(place.id)), tuple(filter(None, place.within))
+        if not found and place.is_coded:
+            joined = (self._found.get(match_key(text), set()) for text in joined_codes(place))
+            found = next(filter(None, joined), None)
+        if not found and place.is_qualified and place.name:
+            return self.candidates(Place(place.name, place.name, within=place.within))
         if not found and (parts := _QUALIFIED.fullmatch(place.label)):
             found = self._found.get(match_key(parts[1]))
             within = (*within, *filter(None, parts.groups()[1:]))
@@ -147,8 +94,8 @@ class Gazetteer:
                 raise InputError(
                     f"{len(areas)} areas are called {place.label} ({listed(areas)})",
                     file=file,
-                    remedy=f"Say which is meant, as in --area-name '{place.label}={areas[0]}', or"
-                    " add a column with the code or the state.",
+                    remedy="Add a column with the code or the state, or say which is meant: "
+                    + " or ".join(f"--area-name '{place.label}={area}'" for area in areas[:5]),
                 )
         return [areas[0] if areas else None for areas in found]
 
@@ -187,21 +134,20 @@ def identify(
     else:
         found = _aliases(places, country, options)
     spelling: dict[str, str] = {}
-    holders: dict[str, set[str]] = defaultdict(set)
+    homonyms: dict[str, list[Place]] = defaultdict(list)
     for place, area in zip(places, found, strict=True):
         if place.id and not area and not place.is_coded:
             spelling.setdefault(fold(place.id), place.id)
-            holders[fold(place.id)].update(map(fold, place.within[:1]))
+            homonyms[fold(place.id)].append(place)
+    levels = {name: _differing_levels(group) for name, group in homonyms.items()}
     ids: list[str | None] = []
     for place, area in zip(places, found, strict=True):
         if area or not place.id or place.is_coded:
             ids.append(area or place.id)
             continue
         name = spelling[fold(place.id)]
-        if len(holders[fold(name)]) > 1 and place.within:
-            name = spelling.setdefault(
-                fold(f"{name} {place.within[0]}"), f"{name} ({place.within[0]})"
-            )
+        if parents := ", ".join(filter(None, (place.within[n] for n in levels[fold(name)]))):
+            name = spelling.setdefault(fold(f"{name} {parents}"), f"{name} ({parents})")
             report.remark(file, f"several places are called {place.id}, so one is '{name}'")
         ids.append(name)
     if gazetteer and any(found):
@@ -209,11 +155,25 @@ def identify(
     return ids
 
 
+def _differing_levels(homonyms: Sequence[Place]) -> list[int]:
+    """The fewest positions in `within` that tell apart places with one name."""
+    levels: list[int] = []
+    for n in range(len(homonyms[0].within)):
+        known = [place.within for place in homonyms if place.within[n]]
+        before, after = (
+            len({tuple(match_key(within[m]) for m in chosen) for within in known})
+            for chosen in (levels, [*levels, n])
+        )
+        if after > before:
+            levels.append(n)
+    return levels
+
+
 def _aliases(places: Sequence[Place], country: Country, options: ReadOptions) -> list[str | None]:
     areas = apply_to_codes(country.normalise_area, map(code, options.area_name.values()))
     aliases = dict(zip(map(key, options.area_name), areas, strict=True))
     return [
-        aliases.get(key(" ".join((place.label, *place.within[:1]))))
+        aliases.get(key(" ".join((place.label, *[*filter(None, place.within)][:1]))))
         or aliases.get(key(place.label))
         for place in places
     ]
