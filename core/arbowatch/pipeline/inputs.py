@@ -42,6 +42,7 @@ class Counts:
     extracted: datetime
     account: Sequence[str] = ()
     fetched: downloads.Fetched | None = None
+    is_line_list: bool = False
 
     @property
     def cases(self) -> pl.DataFrame:
@@ -55,6 +56,15 @@ class Counts:
         if periods.is_empty():
             raise InputError("it holds no counts", file=self.origin, remedy="Check its contents.")
         return periods.min(), periods.max()  # type: ignore[return-value]
+
+    def reaching(self, calendar: Calendar, day: date) -> "Counts":
+        """A line list's counts with zeros up to a `day` that the user named. Others are unchanged.
+
+        The weekly run must not call this: an old file would pass for a quiet week.
+        """
+        if not self.is_line_list:
+            return self
+        return replace(self, download=api.zeros_until(self.download, calendar, day))
 
     def later_periods(self, calendar: Calendar) -> int:
         """How many finished periods a source left out, because it was asked for a past one."""
@@ -104,6 +114,7 @@ class InputLoader:
             listed=frozenset(listed),
             origin=str(file),
             credit=read.credit,
+            is_line_list=read.is_line_list,
             extracted=datetime.now(UTC),
             account=[*unused, *read.account()],
         )

@@ -111,6 +111,8 @@ class Data:
         with terminal.progress() as progress:
             loader = InputLoader(setup, store_of(setup), progress)
             counts = loader.counts(day and setup.weeks.last_day(day))
+            if day:
+                counts = counts.reaching(setup.country.calendar(counts.step), day)
             data = current_snapshot(loader, counts, day)
         for line in (*counts.account, *loader.account.lines(), *data.notes):
             terminal.say(line)
