@@ -17,6 +17,8 @@ from arbowatch.periods import Calendar, Step
 from arbowatch.quantiles import position
 from arbowatch.resampling import by_period
 
+# Optional counts of the cases that died or were severe. They are never covariates.
+OUTCOME_COLUMNS = ("deaths", "severe_cases")
 _KEYS = ("area", "period_start", "date")
 _LATE_WEEKS = 4
 
@@ -175,7 +177,7 @@ class Snapshot:
             for column in self.cases
             if column.dtype.is_numeric()
             and column.null_count() < len(column)
-            and column.name not in (*tables.SOURCE_COLUMNS, *tables.OUTCOME_COLUMNS)
+            and column.name not in (*tables.SOURCE_COLUMNS, *OUTCOME_COLUMNS)
             and not column.name.startswith(("cases", "population"))
         ]
 

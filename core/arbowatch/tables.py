@@ -17,15 +17,10 @@ SOURCE_COLUMNS = (
     "source_p_rt1",
     "source_level",
 )
-# Counts of the cases that died or were severe. These columns are not covariates either.
-OUTCOME_COLUMNS = ("deaths", "severe_cases")
 
 
 class Cases(dy.Schema):
-    """A missing count is null.
-
-    Optional: `population`, `SOURCE_COLUMNS`, `OUTCOME_COLUMNS` and covariates.
-    """
+    """A missing count is null. Optional: `population`, `SOURCE_COLUMNS`, covariates."""
 
     area = dy.String(primary_key=True)
     period_start = dy.Date(primary_key=True)

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-from arbowatch import tables
 from arbowatch.errors import InputError
 from arbowatch.reading.columns import hxl
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.layout import Layout
 from arbowatch.reading.values.text import clean, diseases_in, fold, key
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 _LINKS = re.compile(r"\b(de|da|do|dos|das|del|la|los|of|the)\b")
 _UNIT = re.compile(r" (deg ?)?(c|k|f|celsius|kelvin|fahrenheit|mm|pct|percent)$")
@@ -17,7 +17,7 @@ _PLACES = [re.compile(rf"\b({kind})\b") for kind in v.PLACES]
 PROVINCE_RANK, STATE_RANK, LOCALITY_RANK = map(
     v.PLACES.index, (v.PROVINCES, v.STATES, v.LOCALITIES)
 )
-_COUNTS = ("cases", *tables.OUTCOME_COLUMNS)
+_COUNTS = ("cases", *OUTCOME_COLUMNS)
 # Brackets that hold more than the letter of a footnote.
 _QUALIFIER = re.compile(r"\((?![a-z]\))")
 _HUMPS = re.compile(r"(?<=[a-z])(?=[A-Z])")

@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from arbowatch import tables
 from arbowatch.errors import InputError
 from arbowatch.reading.columns import hints
 from arbowatch.reading.columns import vocabulary as v
@@ -24,6 +23,7 @@ from arbowatch.reading.layout import Layout
 from arbowatch.reading.values import dates
 from arbowatch.reading.values.text import code, diseases_in, distinct, fold, snake
 from arbowatch.settings.reading import ReadOptions
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 # Columns of parent places, which tell homonyms apart, are "#within0", "#within1" and so on.
 WITHIN = "#within"
@@ -260,7 +260,7 @@ class Columns:
             return (
                 daily and personal and fold(table.headers[min(counts)]) in ("n", "valor", "value")
             )
-        measures = [i for n, i in self.covariates(()).items() if n not in tables.OUTCOME_COLUMNS]
+        measures = [i for n, i in self.covariates(()).items() if n not in OUTCOME_COLUMNS]
         unexplained = [i for i in measures if table.is_numeric(i)]
         return daily or not unexplained
 

@@ -3,6 +3,7 @@
 import re
 
 from arbowatch import tables
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 # For each role, its headers from the most to the least preferred. See `headers.spellings`.
 _HEADERS = {
@@ -83,7 +84,7 @@ TIME_ROLES = (
     "notified",
 )  # fmt: skip
 WEATHER = (*tables.WEATHER, "humidity_min", "humidity_max")
-MEASURES = ("population", *tables.OUTCOME_COLUMNS, *tables.SOURCE_COLUMNS, *WEATHER)
+MEASURES = ("population", *OUTCOME_COLUMNS, *tables.SOURCE_COLUMNS, *WEATHER)
 # Longer headers that are known by how they begin, such as "Semana epidem. notificação".
 BEGINNINGS = {
     "week": re.compile(r"(semana|sem epi\w*|(epi\w* )?week)( (?!\d+$|\d+ \d).*)?"),

@@ -12,6 +12,7 @@ from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.report import counted
 from arbowatch.reading.rows import DAY, Rows
 from arbowatch.reading.series.time_step import Spacing
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 KEY = ["area", "period_start"]
 AS_OF = "reported_as_of"
@@ -53,7 +54,7 @@ def count_cases(rows: Rows, calendar: Calendar, spacing: Spacing) -> pl.DataFram
         # A case with no date of report is known today, and cannot be shown to have been earlier.
         known = known.fill_null(pl.max_horizontal(known.max(), pl.col(DAY).max()))
         keys.append(pl.max_horizontal(calendar.floor_expr(known), start).alias(AS_OF))
-    flags = (pl.sum(name).cast(pl.Int64) for name in tables.OUTCOME_COLUMNS if name in rows)
+    flags = (pl.sum(name).cast(pl.Int64) for name in OUTCOME_COLUMNS if name in rows)
     counts = rows.frame.lazy().group_by(keys).agg(pl.len().cast(pl.Int64).alias("cases"), *flags)
     return counts.collect().with_columns(pl.col("area").cast(pl.String))
 
@@ -82,7 +83,7 @@ def sum_by_period(
     count, people = pl.col("cases"), pl.col("population")
     measures = [name for name in measures if name not in tables.SOURCE_COLUMNS]
     within = {name: pl.mean(name) for name in measures}
-    within |= {name: _sum_or_null(name) for name in measures if name in tables.OUTCOME_COLUMNS}
+    within |= {name: _sum_or_null(name) for name in measures if name in OUTCOME_COLUMNS}
     among = dict(within)
     if "population" in measures:
         # Parts, such as ages, may each have their own population or repeat the area's.
@@ -106,7 +107,7 @@ def sum_by_period(
 
 def accumulate_reports(changes: pl.DataFrame) -> pl.DataFrame:
     """Vintages from the cases that each report added."""
-    counts = [name for name in ("cases", *tables.OUTCOME_COLUMNS) if name in changes.columns]
+    counts = [name for name in ("cases", *OUTCOME_COLUMNS) if name in changes.columns]
     return changes.sort(*KEY, AS_OF).with_columns(pl.col(counts).cum_sum().over(KEY))
 
 

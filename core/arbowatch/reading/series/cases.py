@@ -35,7 +35,7 @@ from arbowatch.reading.series.time_step import DATE_HELP, PeriodParser, Spacing
 from arbowatch.reading.series.wide import unpivot
 from arbowatch.reading.values.numbers import DASHES, is_missing_marker
 from arbowatch.reading.values.text import code, distinct, key, map_unique
-from arbowatch.snapshot import latest
+from arbowatch.snapshot import OUTCOME_COLUMNS, latest
 
 _WRITTEN = "#written"
 _YEARLY = re.compile(r"(?i)ytd|year|\ba[nñ]o\b|anual")
@@ -181,7 +181,7 @@ class CasesFile:
                 key(text): meaning for text, meaning in self.layout.codes.get(name, {}).items()
             }
             rows[name] = map_unique(rows[name], lambda t, c=codes: c.get(key(code(t))), pl.String)  # type: ignore[misc]
-        counts = {name: numbers.pop(name) for name in tables.OUTCOME_COLUMNS if name in numbers}
+        counts = {name: numbers.pop(name) for name in OUTCOME_COLUMNS if name in numbers}
         kept = {*set_measures(rows, numbers), *coded}
         kept |= {*outcomes.set_counts(rows, counts, dash_is_zero=self.plan.sparse)}
         self.measures = [name for name in self.measures if name in kept]
@@ -267,7 +267,7 @@ class CasesFile:
         areas = [*counts["area"].unique(), *silent]
         zeros = aggregate.zero_grid(areas, first, last, calendar, rows.file)
         zeros = zeros.with_columns(
-            pl.col("cases").alias(name) for name in tables.OUTCOME_COLUMNS if name in counts.columns
+            pl.col("cases").alias(name) for name in OUTCOME_COLUMNS if name in counts.columns
         )
         if AS_OF not in counts.columns:
             return pl.concat([counts, zeros.join(counts, on=KEY, how="anti")], how="diagonal")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import polars as pl
 
-from arbowatch import tables
 from arbowatch.country import Country
 from arbowatch.periods import Step
 from arbowatch.reading.areas.gazetteer import Gazetteer, identify
@@ -24,6 +23,7 @@ from arbowatch.reading.series.measures import set_measures, to_numbers
 from arbowatch.reading.series.time_step import DATE_HELP, PeriodParser, Spacing
 from arbowatch.reading.values.text import code, map_unique
 from arbowatch.settings.reading import ReadOptions
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 _OF_ENSEMBLES = ("issued", "member")
 
@@ -84,7 +84,7 @@ def load_series(
         wanted |= columns.place_columns()
         wanted |= {role: columns.roles[role] for role in _OF_ENSEMBLES if role in columns.roles}
     found = columns.covariates(wanted.values())
-    of_cases = ("cases", "source_", *tables.OUTCOME_COLUMNS)
+    of_cases = ("cases", "source_", *OUTCOME_COLUMNS)
     found = {name: i for name, i in found.items() if not name.startswith(of_cases)}
     measures = [name for name in v.MEASURES if name in found]
     measures += sorted(found.keys() - set(measures))

@@ -6,7 +6,6 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from arbowatch import tables
 from arbowatch.periods import Calendar
 from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.report import DroppedRows, counted
@@ -14,6 +13,7 @@ from arbowatch.reading.rows import DAY, Rows
 from arbowatch.reading.series.aggregate import AS_OF
 from arbowatch.reading.series.time_step import Spacing
 from arbowatch.reading.series.week_numbers import MERGED
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 _KEY = ["#own", DAY]
 _VALUE, _BEFORE = pl.col("value"), pl.col("before")
@@ -114,7 +114,7 @@ def take_differences(rows: Rows, clock: Clock, *, yearly: bool, absent_is_zero: 
         + (f"; they start again on {', '.join(later[:3])}" + ", ..." * (len(later) > 3))
         * bool(later)
     )
-    outcomes = [n for n in tables.OUTCOME_COLUMNS if n in rows and _accumulates(rows, n, starts)]
+    outcomes = [n for n in OUTCOME_COLUMNS if n in rows and _accumulates(rows, n, starts)]
     results = {
         name: _new_counts(with_runs(series_of(rows, name), starts), starts, clock, absent_is_zero)
         for name in ("cases", *outcomes)

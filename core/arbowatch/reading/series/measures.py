@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from arbowatch import tables
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.formats.grid import ROW
 from arbowatch.reading.report import counted
@@ -18,8 +17,9 @@ from arbowatch.reading.values.numbers import (
     parse_both_marks,
 )
 from arbowatch.reading.values.text import fold
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
-_WHOLE = ("cases", "population", "#total", *tables.OUTCOME_COLUMNS)
+_WHOLE = ("cases", "population", "#total", *OUTCOME_COLUMNS)
 _OTHER: dict[Mark, Mark] = {"point": "comma", "comma": "point"}
 # Physically possible ranges. Values outside them are missing-value markers, such as -999.
 _POSSIBLE = {

@@ -6,7 +6,7 @@ from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.rows import Rows
 from arbowatch.reading.values.numbers import DASHES, is_missing_marker
 from arbowatch.reading.values.text import matches
-from arbowatch.tables import OUTCOME_COLUMNS
+from arbowatch.snapshot import OUTCOME_COLUMNS
 
 _YES = "1|yes|y|true|sim|si|s"
 _NO = "0|2|no|n|false|nao|9|ignorado|unknown"
