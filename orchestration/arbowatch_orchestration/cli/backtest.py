@@ -11,8 +11,6 @@ from arbowatch_orchestration.cli import terminal
 from arbowatch_orchestration.cli.data import Data, ModelOptions, Output, model_options, with_data
 
 if TYPE_CHECKING:
-    from arbowatch.configuration import Setup
-    from arbowatch.model import Model
     from arbowatch.periods import Calendar
 
 
@@ -53,44 +51,28 @@ def backtest(
 ) -> None:
     """Replay past periods, and score their forecasts and warnings. By default the last year."""
     from arbowatch.evaluation import backtest as rolling
-    from arbowatch.pipeline.stages import default_members
-    from arbowatch.registry import ENSEMBLE, installed
-    from arbowatch.scoring.baseline import baseline_at
+    from arbowatch.evaluation.selection import select_models
+    from arbowatch.registry import ENSEMBLE
     from arbowatch_reports.backtest import write_report
 
     setup, wanted, groups = data.setup(), _listed(model) or [ENSEMBLE], _listed(by)
     if unknown := set(groups) - set(rolling.GROUPS):
         remedy = f"Choose from {', '.join(rolling.GROUPS)}."
         raise InputError(f"there are no scores by {min(unknown)!r}", place="--by", remedy=remedy)
-    members = _listed(member)
-    named = [name for name in (*wanted, *members, *_listed([baseline or ""])) if name != ENSEMBLE]
-    _check_roles(wanted, members, baseline, option)
-    models = {name: _forecaster(setup, name, option if name in wanted else None) for name in named}
+    baseline = baseline.strip().lower() if baseline else None
+    selection = select_models(setup, wanted, _listed(member), baseline, model_options(option))
 
     snapshot = data.snapshot(setup)
     calendar = snapshot.calendar
-    horizon = horizon or setup.horizon(calendar)
     origins = rolling.choose_origins(
         snapshot, _period(first, calendar, "--from"), _period(last, calendar, "--to"), every
     )
-    if ENSEMBLE in wanted and not members:
-        members = default_members(setup.models, horizon, calendar)
-    baselines = {name: setup.model(name) for name, m in installed().models.items() if m.baseline}
-    baseline = baseline.lower() if baseline else baseline_at(baselines, 1, calendar.step)
-    models = {name: setup.model(name) for name in (*members, baseline) if name} | models
-
     with terminal.progress() as progress:
-        result = rolling.backtest(
+        result = selection.backtest(
             snapshot,
-            models,
-            wanted,
             origins,
-            horizon=horizon,
-            baseline=baseline,
-            members=members,
-            rules=setup.rules,
-            nowcasting=setup.settings.nowcast,
-            progress=lambda day: progress("Origins", origins.index(day) + 1, len(origins)),
+            horizon,
+            lambda day: progress("Origins", origins.index(day) + 1, len(origins)),
         )
     for caveat in result.caveats():
         terminal.say(caveat)
@@ -103,39 +85,6 @@ def _listed(given: list[str] | None) -> list[str]:
     """The names of a repeatable option, which may also be joined by commas."""
     names = (name.strip().lower() for text in given or () for name in text.split(","))
     return list(dict.fromkeys(filter(None, names)))
-
-
-def _check_roles(
-    wanted: list[str], members: list[str], baseline: str | None, option: list[str] | None
-) -> None:
-    from arbowatch.registry import ENSEMBLE
-
-    if option and (len(wanted) > 1 or ENSEMBLE in wanted):
-        raise InputError(
-            "it needs a single --model other than the ensemble",
-            place="--option",
-            remedy="Set the options of several models under [models.NAME] in arbowatch.toml.",
-        )
-    if members and ENSEMBLE not in wanted:
-        raise InputError(
-            "only the ensemble has members", place="--member", remedy="Add --model ensemble."
-        )
-    if ENSEMBLE in (*members, (baseline or "").lower()):
-        raise InputError(
-            "the ensemble can be neither a member nor the baseline", remedy="Name a single model."
-        )
-
-
-def _forecaster(setup: "Setup", name: str, option: list[str] | None) -> "Model":
-    from arbowatch.registry import installed
-
-    model = installed().model(name, setup.settings.models.get(name, {}) | model_options(option))
-    if "forecasts" not in model.gives:
-        able = [other for other, kind in installed().models.items() if "forecasts" in kind.gives]
-        raise InputError(
-            f"{name} gives no forecasts to score", remedy=f"Choose from {', '.join(sorted(able))}."
-        )
-    return model
 
 
 def _period(text: str | None, calendar: "Calendar", flag: str) -> date | None:
