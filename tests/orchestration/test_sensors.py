@@ -134,10 +134,9 @@ def test_turning_a_schedule_off_pauses_the_watch(tmp_path, instance):
 
     def outcome():
         with time_machine.travel(datetime(2024, 2, 21, tzinfo=UTC)):
-            [result] = sensor(dg.build_sensor_context(instance=instance))
-        return result
+            return sensor(dg.build_sensor_context(instance=instance))
 
-    assert outcome().partition_key == "tiny|2024-02-11"
+    assert outcome()[0].partition_key == "tiny|2024-02-11"
     origin = RemoteInstigatorOrigin(
         RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("arbowatch"), "__repository__"),
         "weekly_tiny",

@@ -72,7 +72,7 @@ class Fetcher:
             headers={"User-Agent": f"arbowatch/{version('arbowatch')}", **(keys or {})},
             timeout=options.timeout,
             follow_redirects=not keys,
-            verify=_certificates(),
+            verify=certificates(),
         )
 
     def __enter__(self) -> Self:
@@ -184,7 +184,8 @@ def _unpacked(body: bytearray, limit: int) -> bytearray:
 
 
 @cache
-def _certificates() -> ssl.SSLContext:
+def certificates() -> ssl.SSLContext:
+    """The trusted authorities, which take a moment to load."""
     return httpx.create_ssl_context()
 
 

@@ -130,7 +130,7 @@ def scan(
         max_bytes: For a quick look, which reads no larger file and retries no unreadable one.
     """
     assert setup.watch.cases is not None
-    index_file = store and store.cache(setup.watch.id, "inbox") / "index.json"
+    index_file = store.cache(setup.watch.id, "inbox") / "index.json" if store else None
     known, index, files = _load(index_file), _Index(), []
     now, settings = time.time(), _settings_checksum(setup)
     for path in candidates(setup.watch.cases):

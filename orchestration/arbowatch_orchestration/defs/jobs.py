@@ -12,6 +12,7 @@ from arbowatch_orchestration.timetable import DueRun
 from arbowatch_reports import mail
 from arbowatch_reports.publishing import notices, retention
 
+NOTHING_DUE = "The week is done, is running, or awaits its counts."
 _IN_PROGRESS = [
     dg.DagsterRunStatus.QUEUED,
     dg.DagsterRunStatus.NOT_STARTED,

@@ -1,7 +1,5 @@
 """Each watch's weekly schedule, and the weekly pruning."""
 
-from collections.abc import Iterator
-
 import dagster as dg
 
 from arbowatch.configuration import Setup
@@ -30,12 +28,10 @@ def weekly_schedule(setup: Setup) -> dg.ScheduleDefinition:
         default_status=_RUNNING,
         description=f"The week of {setup.watch.id}. Turn this off to pause the watch.",
     )
-    def schedule(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest | dg.SkipReason]:
+    def schedule(context: dg.ScheduleEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         due = timetable.due_runs(setup, context.scheduled_execution_time)
         requests = jobs.run_requests(context.instance, setup, due)
-        yield from requests or [
-            dg.SkipReason("The week is done, is running, or awaits its counts.")
-        ]
+        return requests or dg.SkipReason(jobs.NOTHING_DUE)
 
     return schedule
 

@@ -2,7 +2,6 @@
 
 import json
 import time
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 import dagster as dg
@@ -47,18 +46,15 @@ def arrival_sensor(setup: Setup) -> dg.SensorDefinition:
         default_status=_ON,
         description=f"Runs {setup.watch.id} when its counts arrive, or else at its deadline.",
     )
-    def sensor(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest | dg.SkipReason]:
+    def sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         if schedules.is_paused(context.instance, setup):
-            yield dg.SkipReason(f"The schedule {schedules.schedule_name(setup)} is off.")
-            return
+            return dg.SkipReason(f"The schedule {schedules.schedule_name(setup)} is off.")
         now = datetime.now(UTC) - _BEHIND_SCHEDULE
         attempt = int(now.timestamp() // _RETRY_SECONDS)
         requests = jobs.run_requests(
             context.instance, setup, timetable.due_runs(setup, now), attempt
         )
-        yield from requests or [
-            dg.SkipReason("The week is done, is running, or awaits its counts.")
-        ]
+        return requests or dg.SkipReason(jobs.NOTHING_DUE)
 
     return sensor
 

@@ -150,9 +150,13 @@ def _request(variable: str, method: str, **content: Any) -> None:
     """The address is a secret, so no message shows it."""
     import httpx
 
+    from arbowatch.fetching.client import certificates
+
     url = os.environ[variable].strip()
     try:
-        reply = httpx.request(method, url, timeout=_TIMEOUT_SECONDS, **content)
+        reply = httpx.request(
+            method, url, timeout=_TIMEOUT_SECONDS, verify=certificates(), **content
+        )
         why = "" if reply.is_success else f"HTTP {reply.status_code}"
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         why = type(error).__name__
