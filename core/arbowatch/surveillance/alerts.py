@@ -6,8 +6,8 @@ import polars as pl
 from arbowatch import tables
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
-from arbowatch.surveillance.exceedance import p_exceed
 from arbowatch.surveillance.reasons import reason_text
+from arbowatch.surveillance.warnings import is_warning, p_exceed
 
 
 def alerts(
@@ -19,23 +19,23 @@ def alerts(
     previous: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """The `Week.alerts` table, from one model's `forecasts` and the `previous` run's alerts."""
-    chance = np.full(len(data.area_ids), np.nan)
+    probability = np.full(len(data.area_ids), np.nan)
     if forecasts is not None:
-        chance = p_exceed(data, forecasts, thresholds, rules)
-    traits = data.areas.select(
+        probability = p_exceed(data, forecasts, thresholds, rules)
+    areas = data.areas.select(
         "area",
         name=pl.coalesce(_optional(data.areas, "name"), "area"),
         region=_optional(data.areas, "region"),
     ).with_columns(
         pl.Series("population", data.matrix("population")[:, -1].round(), nan_to_null=True),
-        pl.Series("p_exceed", chance.round(4), nan_to_null=True),
+        pl.Series("p_exceed", probability.round(4), nan_to_null=True),
     )
     earlier = status.filter(pl.col("period_start") == data.calendar.shift(data.as_of, -1))
     warned = [] if previous is None else previous.filter("warning")["area"].to_list()
     has_data = pl.col("level") != "no_data"
     table = (
         status.filter(pl.col("period_start") == data.as_of)
-        .join(traits, on="area")
+        .join(areas, on="area")
         .join(earlier.select("area", previous_level="level"), on="area", how="left")
         .join(_last_reports(data), on="area", how="left")
         .with_columns(
@@ -47,7 +47,7 @@ def alerts(
             trend=_trend(),
         )
         .with_columns(
-            warning=(pl.col("p_exceed") >= rules.warning_probability).fill_null(False),
+            warning=is_warning(rules),
             reason=reason_text(),
         )
         .with_columns(

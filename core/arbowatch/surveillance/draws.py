@@ -1,4 +1,4 @@
-"""Repeatable normal scores for joining quantiles over time."""
+"""Seeded standard normal draws for the Gaussian copulas that join quantiles over time."""
 
 from functools import cache
 
@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 @cache
 def independent_scores(draws: int, dimensions: int) -> np.ndarray:
-    """Draws × dimensions. Each column holds the same evenly spaced scores, in its own order."""
+    """Draws × dimensions of a Latin hypercube: each column permutes the same normal quantiles."""
     even = ndtri((np.arange(draws) + 0.5) / draws)
     return np.random.default_rng(0).permuted(np.tile(even, (dimensions, 1)), axis=1).T
 

@@ -15,7 +15,7 @@ _REASON = {code: index for index, code in enumerate(REASONS)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class Indicators:
     """What the rules look at. `receptive` is 1, 0 or NaN; `estimate` is NaN without a count."""
 
     estimate: np.ndarray
@@ -28,17 +28,19 @@ class Evidence:
     ever_reported: np.ndarray
 
 
-def classify(seen: Evidence, rules: AlertRules, calendar: Calendar) -> tuple[np.ndarray, ...]:
+def classify(
+    indicators: Indicators, rules: AlertRules, calendar: Calendar
+) -> tuple[np.ndarray, ...]:
     """Indices into `tables.LEVELS` and into `REASONS`.
 
     A condition must hold for some weeks in a row, and the highest level that is met wins. An
     undefined condition repeats its last value; on incomplete counts it can start but not end.
     """
-    cases, unknown = seen.estimate, np.isnan(seen.estimate)
-    above = (cases > seen.threshold) & (cases > rules.min_cases)
-    preseason = np.nan_to_num(seen.preseason_threshold, nan=rules.min_cases / 2)
-    growing = (seen.p_rt1 > rules.p_rt1) & (cases > preseason)
-    receptive = (forward_fill(seen.receptive, calendar.periods_in(4)) == 1) & (cases > 0)
+    cases, unknown = indicators.estimate, np.isnan(indicators.estimate)
+    above = (cases > indicators.threshold) & (cases > rules.min_cases)
+    preseason = np.nan_to_num(indicators.preseason_threshold, nan=rules.min_cases / 2)
+    growing = (indicators.p_rt1 > rules.p_rt1) & (cases > preseason)
+    receptive = (forward_fill(indicators.receptive, calendar.periods_in(4)) == 1) & (cases > 0)
 
     level, now = np.full(cases.shape, GREEN), np.zeros(cases.shape, dtype=bool)
     for colour, condition, weeks in (
@@ -46,7 +48,7 @@ def classify(seen: Evidence, rules: AlertRules, calendar: Calendar) -> tuple[np.
         (ORANGE, growing, 3 if rules.receptivity.startswith("As") else 2),
         (RED, above, 2),
     ):
-        undefined = unknown | (seen.incomplete & ~condition)
+        undefined = unknown | (indicators.incomplete & ~condition)
         carried = forward_fill(np.where(undefined, np.nan, condition)) == 1
         met = run_length(carried) >= calendar.periods_in(weeks)
         # A carried condition keeps a level that was reached; it does not reach a new one.
@@ -57,19 +59,19 @@ def classify(seen: Evidence, rules: AlertRules, calendar: Calendar) -> tuple[np.
     if rules.receptivity == "Af" and calendar.step == "week":
         level = _persist(level, rules)
     extended = level != before_persistence
-    absent = unknown | seen.silent
+    absent = unknown | indicators.silent
     cases_for_reason = {
-        "never_reported": ~seen.ever_reported,
+        "never_reported": ~indicators.ever_reported,
         "stopped": unknown,
-        "silent": seen.silent,
+        "silent": indicators.silent,
         "was_above_threshold": extended & (level == RED),
         "was_growing": extended,
         "held": (level > GREEN) & ~now,
         "above_threshold": level == RED,
         "growing": level == ORANGE,
-        "first_above_threshold": cases > seen.threshold,
+        "first_above_threshold": cases > indicators.threshold,
         "receptive": level == YELLOW,
-        "no_threshold": np.isnan(seen.threshold),
+        "no_threshold": np.isnan(indicators.threshold),
     }
     reason = np.select(
         list(cases_for_reason.values()),
@@ -94,7 +96,9 @@ def receptivity(data: Snapshot, rules: AlertRules) -> np.ndarray:
         "AsAw": [warm, wet],
         "AsAwi": [warm, very_wet],
     }
-    margin = np.min([data.matrix(name) - line for name, line in tests[rules.receptivity]], axis=0)
+    margin = np.min(
+        [data.matrix(name) - critical for name, critical in tests[rules.receptivity]], axis=0
+    )
     return np.where(np.isnan(margin), np.nan, margin > 0)
 
 

@@ -43,12 +43,12 @@ REASONS = {
 def reason_text() -> pl.Expr:
     """The English `reason` of each row of the alerts table."""
     return pl.coalesce(
-        pl.when(pl.col("reason_code") == code).then(_filled(template))
+        pl.when(pl.col("reason_code") == code).then(_format_expr(template))
         for code, template in REASONS.items()
     )
 
 
-def _filled(template: str) -> pl.Expr:
+def _format_expr(template: str) -> pl.Expr:
     parts = []
     for text, name, _, _ in Formatter().parse(template):
         parts.append(pl.lit(text))

@@ -39,10 +39,10 @@ def estimate_rt(
     generation's share of a month. The interval is most of the cost; `interval` can leave it NaN.
     """
     counts = np.asarray(counts, dtype=float)
-    pressure = _infection_pressure(counts, step, mean, sd)
+    infectiousness = _total_infectiousness(counts, step, mean, sd)
     power = _power(step, mean)
-    defined = np.isfinite(counts) & (pressure > 0)
-    y, d = counts[defined], pressure[defined]
+    defined = np.isfinite(counts) & (infectiousness > 0)
+    y, d = counts[defined], infectiousness[defined]
     value, low, high, p_above_one = np.full((4, *counts.shape), np.nan)
     value[defined] = (y / d) ** power
     p_above_one[defined] = np.where(y > 0, betainc(d, np.maximum(y, 1e-9), 0.5), 0.0)
@@ -62,8 +62,8 @@ def rt_from_draws(draws: np.ndarray, last: int, *, step: Step, mean: float, sd: 
     each = estimate_rt(draws, step=step, mean=mean, sd=sd, interval=False)
     centre = estimate_rt(np.median(draws, axis=1), step=step, mean=mean, sd=sd)
     value, low, high = (part[:, -last:] for part in centre[:3])
-    pressure = _infection_pressure(draws, step, mean, sd)
-    log_ratio = np.log((draws + 2) / (pressure + 3))[..., -last:]
+    infectiousness = _total_infectiousness(draws, step, mean, sd)
+    log_ratio = np.log((draws + 2) / (infectiousness + 3))[..., -last:]
     between = 1.96 * _power(step, mean) * log_ratio.std(axis=1)
     within = np.log(high / low) / 2
     stretch = np.exp(np.hypot(within, between) - within)
@@ -72,7 +72,7 @@ def rt_from_draws(draws: np.ndarray, last: int, *, step: Step, mean: float, sd: 
 
 
 def memory(mean: float, sd: float) -> int:
-    """How many weeks of counts bear on one week's Rt."""
+    """The length in weeks at which the generation time's distribution is truncated."""
     return int(np.ceil(mean + 7 * sd))
 
 
@@ -81,21 +81,21 @@ def _power(step: Step, mean: float) -> float:
     return 1.0 if step == "week" else (mean - 1) / _WEEKS_IN_MONTH
 
 
-def _infection_pressure(counts: np.ndarray, step: Step, mean: float, sd: float) -> np.ndarray:
+def _total_infectiousness(counts: np.ndarray, step: Step, mean: float, sd: float) -> np.ndarray:
     if step == "month":
-        pressure = np.full(counts.shape, np.nan)
-        pressure[..., 1:] = counts[..., :-1]
-        return pressure
+        infectiousness = np.full(counts.shape, np.nan)
+        infectiousness[..., 1:] = counts[..., :-1]
+        return infectiousness
     lags = np.arange(min(memory(mean, sd), counts.shape[-1]))
     weights = np.exp(-0.5 * ((lags + 1 - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
     known, filled = np.isfinite(counts), np.nan_to_num(counts)
-    pressure, absent = np.zeros((2, *counts.shape))
+    infectiousness, absent = np.zeros((2, *counts.shape))
     for lag, weight in zip(lags, weights, strict=True):
         stop = counts.shape[-1] - lag
-        pressure[..., lag:] += weight * filled[..., :stop]
+        infectiousness[..., lag:] += weight * filled[..., :stop]
         absent[..., lag:] += weight * ~known[..., :stop]
     # A missing week is not a week without cases: scale up by the weight that is there.
     present = 1 - absent / weights.sum()
-    pressure = np.where(present >= 0.5, pressure / np.maximum(present, 0.5), np.nan)
-    pressure[..., :_WARM_UP_WEEKS] = np.nan
-    return pressure
+    infectiousness = np.where(present >= 0.5, infectiousness / np.maximum(present, 0.5), np.nan)
+    infectiousness[..., :_WARM_UP_WEEKS] = np.nan
+    return infectiousness

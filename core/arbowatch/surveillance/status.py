@@ -28,14 +28,14 @@ def status(
     # Reports that are still to come can only raise Rt, so a value under 1 says nothing yet.
     untrusted = silent | (incomplete & ~(growth.value >= 1))
     growth = rt.Rt(*(np.where(untrusted, np.nan, part) for part in growth))
-    lines = {name: data.spread(thresholds, name, periods) for name in COLUMNS}
+    limits = {name: data.spread(thresholds, name, periods) for name in COLUMNS}
     level, reason = levels.classify(
-        levels.Evidence(
+        levels.Indicators(
             estimate=estimate[shown],
             incomplete=incomplete,
             p_rt1=growth.p_above_one,
-            preseason_threshold=lines["preseason_threshold"],
-            threshold=lines["threshold"],
+            preseason_threshold=limits["preseason_threshold"],
+            threshold=limits["threshold"],
             receptive=levels.receptivity(data, rules)[shown],
             silent=silent,
             ever_reported=np.logical_or.accumulate(np.isfinite(counts), axis=1)[shown],
@@ -53,7 +53,7 @@ def status(
         rt_low=growth.low.round(4),
         rt_high=growth.high.round(4),
         p_rt1=growth.p_above_one.round(5),
-        **lines,
+        **limits,
     ).with_columns(
         pl.col("cases").cast(pl.Int64),
         level=pl.Series(tables.LEVELS).gather(level.ravel()),

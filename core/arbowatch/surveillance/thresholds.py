@@ -28,27 +28,27 @@ def thresholds(
     calendar = data.calendar
     since = since or calendar.shift(data.as_of, 1 - STATUS_YEARS * calendar.per_year)
     periods = calendar.range(max(since, data.periods[0]), calendar.shift(data.as_of, horizon))
-    history = _History(data, rules)
+    history = _SeasonHistory(data, rules)
     values = np.full((len(COLUMNS), len(data.area_ids), len(periods)), np.nan)
-    seasons, places = _season_and_place(data, periods)
+    seasons, offsets = _season_and_offset(data, periods)
     for season in np.unique(seasons):
         here = seasons == season
         # Forecasts that run into the next season keep this one's basis: it is not over yet.
         basis = min(int(season), calendar.season_of(data.as_of))
-        values[:, :, here] = history.lines(basis)[:, :, places[here]]
+        values[:, :, here] = history.thresholds(basis)[:, :, offsets[here]]
     return data.table(periods, **dict(zip(COLUMNS, values.round(2), strict=True)))
 
 
-def _season_and_place(data: Snapshot, periods: Sequence[date]) -> tuple[np.ndarray, np.ndarray]:
+def _season_and_offset(data: Snapshot, periods: Sequence[date]) -> tuple[np.ndarray, np.ndarray]:
     calendar = data.calendar
     seasons = [calendar.season_of(period) for period in periods]
     starts = {season: calendar.season_start(season) for season in set(seasons)}
-    places = [calendar.between(starts[s], p) for s, p in zip(seasons, periods, strict=True)]
-    return np.array(seasons), np.array(places)
+    offsets = [calendar.between(starts[s], p) for s, p in zip(seasons, periods, strict=True)]
+    return np.array(seasons), np.array(offsets)
 
 
-class _History:
-    """Incidence as areas × seasons × place in the season, or cases where population is unknown."""
+class _SeasonHistory:
+    """Incidence as areas × seasons × offset in the season, or cases where population is unknown."""
 
     def __init__(self, data: Snapshot, rules: AlertRules) -> None:
         self.rules, self.per_year = rules, data.calendar.per_year
@@ -59,25 +59,25 @@ class _History:
                 place="alerts.threshold",
                 remedy="Add a population column to the cases or the areas, or choose another.",
             )
-        self.season_of_period, places = _season_and_place(data, data.periods)
+        self.season_of_period, offsets = _season_and_offset(data, data.periods)
         self.seasons, rows = np.unique(self.season_of_period, return_inverse=True)
         length = 53 if data.calendar.step == "week" else 12
         self.incidence = np.full((len(data.area_ids), len(self.seasons), length), np.nan)
-        self.incidence[:, rows, places] = data.matrix() / np.nan_to_num(
+        self.incidence[:, rows, offsets] = data.matrix() / np.nan_to_num(
             self.population / 1e5, nan=1
         )
         self.covered = np.isfinite(self.incidence).sum(axis=-1) >= _MIN_COVERAGE * self.per_year
         if rules.threshold == "mem":
             self.windows = epidemic_windows(self.incidence, self.per_year)
 
-    def lines(self, season: int) -> np.ndarray:
-        """`COLUMNS` × areas × place in the season, in cases."""
+    def thresholds(self, season: int) -> np.ndarray:
+        """`COLUMNS` × areas × offset in the season, in cases."""
         rules = self.rules
         people = self.population[:, np.searchsorted(self.season_of_period, season)] / 1e5
         to_cases = np.nan_to_num(people, nan=1)[:, None]
         earlier = self.covered & (self.seasons < season)
         past = self._only(_latest(earlier, rules.seasons))
-        pool = self._around(past) * to_cases[..., None]
+        pool = self._channel_values(past) * to_cases[..., None]
         low, median, high, percentile = np.moveaxis(
             nan_quantiles(pool, [0.25, 0.5, 0.75, rules.percentile / 100]), -1, 0
         )
@@ -103,13 +103,13 @@ class _History:
     def _only(self, used: np.ndarray) -> np.ndarray:
         return np.where(used[..., None], self.incidence, np.nan)[:, used.any(axis=0)]
 
-    def _around(self, past: np.ndarray) -> np.ndarray:
-        """Areas × place × the values near that place in each season."""
+    def _channel_values(self, past: np.ndarray) -> np.ndarray:
+        """Areas × offset × the values near that offset in each season."""
         reach = _CHANNEL_WEEKS if self.per_year == 52 else 0
         padded = np.pad(past, ((0, 0), (0, 0), (reach, reach)), constant_values=np.nan)
         near = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=-1)
-        areas, seasons, places, width = near.shape
-        return near.transpose(0, 2, 1, 3).reshape(areas, places, seasons * width)
+        areas, seasons, offsets, width = near.shape
+        return near.transpose(0, 2, 1, 3).reshape(areas, offsets, seasons * width)
 
 
 def _latest(seasons: np.ndarray, count: int) -> np.ndarray:

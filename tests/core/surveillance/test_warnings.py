@@ -8,10 +8,10 @@ from arbowatch.forecasting.runner import make_task
 from arbowatch.quantiles import NORMAL_SCORES
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.surveillance.alerts import alerts
-from arbowatch.surveillance.exceedance import p_exceed
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
 from arbowatch.surveillance.status import status
 from arbowatch.surveillance.thresholds import thresholds
+from arbowatch.surveillance.warnings import p_exceed
 from made_up_forecasts import snapshot
 
 RULES = AlertRules()

@@ -1,4 +1,4 @@
-"""The probability that an area passes its threshold soon."""
+"""The warning rule: an area is warned when `p_exceed` reaches `warning_probability`."""
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,11 @@ from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.draws import forecast_scores
 
 _DRAWS = 2000
+
+
+def is_warning(rules: AlertRules) -> pl.Expr:
+    """The `warning` column of a table with `p_exceed`."""
+    return (pl.col("p_exceed") >= rules.warning_probability).fill_null(False)
 
 
 def p_exceed(
@@ -24,8 +29,8 @@ def p_exceed(
     periods = [calendar.shift(data.as_of, h + 1) for h in range(horizons)]
     values = quantiles.to_array(forecasts, data.area_ids, periods)
     # Counts are whole: to pass 10 or 10.7 is to reach 11, which smooth quantiles put above 10.5.
-    lines = np.floor(data.spread(thresholds, "threshold", periods)) + 0.5
-    limits = quantiles.score_of(values, lines)
+    counts = np.floor(data.spread(thresholds, "threshold", periods)) + 0.5
+    limits = quantiles.score_of(values, counts)
     passed = np.zeros((len(limits), _DRAWS), dtype=bool)
     for limit, scores in zip(limits.T, forecast_scores(_DRAWS, horizons).T, strict=True):
         passed |= scores > limit[:, None]
