@@ -161,7 +161,8 @@ def backtest(
         members: The models that the ensemble may use; by default as in the weekly run.
         progress: Called with each origin once it is done.
     """
-    rules, nowcasting = rules or AlertRules(), nowcasting or NowcastSettings()
+    rules = rules or AlertRules.model_validate(data.country.alerts)
+    nowcasting = nowcasting or NowcastSettings()
     calendar, origins = data.calendar, sorted(origins)
     baseline = baseline or baseline_at(models, 1, calendar.step)
     today = nowcast(data, nowcasting)

@@ -22,7 +22,7 @@ from arbowatch.scoring import track_record
 from arbowatch.settings import AlertRules, NowcastSettings
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fit_cache import FitCache
-from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals
+from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals, warnings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,10 +136,18 @@ class Stages:
         """Who must act, by the ensemble's forecasts."""
         return self.alerts_from(self.ensemble.prediction.forecasts)
 
+    @cached_property
+    def warning_rules(self) -> AlertRules:
+        """The plan's rules, with the `warning_probability` that applies this week."""
+        rules = self.plan.rules
+        if rules.false_alarms_per_year is None:
+            return rules
+        return warnings.with_tolerance(rules, self.track_record.get("warning_tradeoff"))
+
     def alerts_from(self, forecasts: pl.DataFrame | None) -> pl.DataFrame:
         """The alerts table that any one model's forecasts would give."""
         previous = self.archive.last_warnings(self.data.as_of)
-        rules = self.plan.rules
+        rules = self.warning_rules
         return alerts.alerts(self.data, self.status, self.thresholds, forecasts, rules, previous)
 
     @cached_property

@@ -114,7 +114,7 @@ class Steps:
             "alerts": stages.alerts,
             **stages.totals,
             "models": list(self.setup.models),
-            "warning_probability": self.setup.rules.warning_probability,
+            "warning_probability": stages.warning_rules.warning_probability,
             "warning_periods": self.setup.warning_periods(data.calendar),
         }
         self.results.write("alerts", self.stamp, contents)

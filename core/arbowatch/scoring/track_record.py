@@ -31,6 +31,8 @@ ISSUED = pl.Schema(
         "period_start": pl.Date(),
         "p_exceed": pl.Float64(),
         "warning": pl.Boolean(),
+        "estimate": pl.Float64(),
+        "threshold": pl.Float64(),
     }
 )
 
@@ -59,9 +61,10 @@ class Outcomes:
     def judge(self, issued: pl.DataFrame, status: pl.DataFrame, weeks: int) -> pl.DataFrame:
         """`warning_scores.judge` against these counts, and `status`'s thresholds and levels."""
         data = self.data
-        red = np.where(np.isnan(self.observed), np.nan, warning_scores.red_periods(status, data))
-        margin = self.observed - data.spread(status, "threshold", data.periods)
-        above = np.where(np.isnan(margin), np.nan, margin > 0)
+        above, red = (
+            np.where(np.isnan(self.observed), np.nan, periods(status, data))
+            for periods in (warning_scores.above_periods, warning_scores.red_periods)
+        )
         return warning_scores.judge(issued, data, above, red, weeks)
 
 
@@ -124,6 +127,7 @@ def score(
         recent: `area, period_start, horizon, observed, median, coverage_90` of the ensemble in
             the latest period that could be scored.
         warnings: One row of `warning_scores.summarise`, or none.
+        warning_tradeoff: `warning_scores.tradeoff`: what each cutoff would have given.
         by_area, warnings_by_area: The ensemble's scores and those of its warnings, by area.
     """
     outcomes = settled(data, nowcast)
@@ -132,9 +136,7 @@ def score(
     scored, warnings = {}, [ISSUED.to_frame()]
     empty = outcomes.observe(packed_forecasts.SCHEMA.to_frame())
     for week in earlier:
-        warnings.append(
-            week["warnings"].filter(pl.col("period_start") >= first).select(ISSUED.names())
-        )
+        warnings.append(week["warnings"].filter(pl.col("period_start") >= first))
         seen = outcomes.observe(week["forecasts"].filter(pl.col("origin") >= first))
         if not seen.is_empty():
             scored[seen["origin"][0]] = scores.with_baseline(scores.score_cells(seen), baseline)
@@ -148,7 +150,9 @@ def score(
         corrected=pl.col("corrected").sum().cast(pl.Int64),
     )
     ours = rows.filter(pl.col("model") == ENSEMBLE)
-    warned = pl.concat(warnings).unique(["area", "period_start"], keep="last", maintain_order=True)
+    # Weeks that an earlier release stored have no `estimate` and `threshold`.
+    warned = pl.concat(warnings, how="diagonal_relaxed")
+    warned = warned.unique(["area", "period_start"], keep="last", maintain_order=True)
     judged = warning_scores.NOTHING
     if status is not None:
         judged = outcomes.judge(warned, status, warning_weeks)
@@ -161,6 +165,7 @@ def score(
         .select("area", "period_start", "horizon", "observed", "median", "coverage_90")
         .sort("area", "horizon"),
         "warnings": warning_scores.summarise(judged),
+        "warning_tradeoff": warning_scores.tradeoff(judged),
         "by_area": scores.summarise(ours, ["area"]),
         "warnings_by_area": warning_scores.summarise(judged, ["area"]),
     }

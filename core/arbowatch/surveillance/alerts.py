@@ -1,4 +1,4 @@
-"""The alerts table: who must act this week, and why."""
+"""The alerts table: each area's level, trend and warning in the as-of period, with the reason."""
 
 import numpy as np
 import polars as pl
@@ -7,7 +7,16 @@ from arbowatch import tables
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.reasons import reason_text
-from arbowatch.surveillance.warnings import is_warning, p_exceed
+from arbowatch.surveillance.warnings import p_exceed, with_warnings
+
+# A single step may be rerun on a week whose earlier steps were stored without these columns.
+_LATER_COLUMNS = {
+    "month_threshold": pl.lit(None, pl.Float64),
+    "month_estimate": pl.lit(None, pl.Float64),
+    "trend": pl.lit("unknown"),
+    "reporting": pl.lit("normal"),
+    "behind_since": pl.lit(None, pl.Date),
+}
 
 
 def alerts(
@@ -18,10 +27,17 @@ def alerts(
     rules: AlertRules,
     previous: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """The `Week.alerts` table, from one model's `forecasts` and the `previous` run's alerts."""
+    """The `Week.alerts` table, from one model's `forecasts` and the `previous` run's alerts.
+
+    `status` must reach back as far as the nowcast does, and at least four weeks.
+    """
+    status, thresholds = (
+        table.with_columns(**{k: v for k, v in _LATER_COLUMNS.items() if k not in table.columns})
+        for table in (status, thresholds)
+    )
     probability = np.full(len(data.area_ids), np.nan)
     if forecasts is not None:
-        probability = p_exceed(data, forecasts, thresholds, rules)
+        probability = p_exceed(data, status, thresholds, forecasts, rules)
     areas = data.areas.select(
         "area",
         name=pl.coalesce(_optional(data.areas, "name"), "area"),
@@ -31,8 +47,6 @@ def alerts(
         pl.Series("p_exceed", probability.round(4), nan_to_null=True),
     )
     earlier = status.filter(pl.col("period_start") == data.calendar.shift(data.as_of, -1))
-    warned = [] if previous is None else previous.filter("warning")["area"].to_list()
-    has_data = pl.col("level") != "no_data"
     table = (
         status.filter(pl.col("period_start") == data.as_of)
         .join(areas, on="area")
@@ -40,22 +54,13 @@ def alerts(
         .join(_last_reports(data), on="area", how="left")
         .with_columns(
             pl.col("population").cast(pl.Int64),
-            p_exceed=pl.when(has_data).then("p_exceed"),
             last_reported=pl.when(pl.col("reason_code") == "silent")
             .then("last_case")
             .otherwise("last_reported"),
-            trend=_trend(),
         )
-        .with_columns(
-            warning=is_warning(rules),
-            reason=reason_text(),
-        )
-        .with_columns(
-            new_warning=pl.col("warning")
-            & (pl.col("level") != "red")
-            & ~pl.col("area").is_in(warned)
-        )
+        .with_columns(reason=reason_text())
         .drop("last_case")
+        .pipe(with_warnings, rules, previous)
     )
     return tables.conform(table.select("name", pl.exclude("name")), tables.Alerts)
 
@@ -69,20 +74,4 @@ def _last_reports(data: Snapshot) -> pl.DataFrame:
     return data.cases.group_by("area").agg(
         last_reported=period.filter(cases.is_not_null()).max(),
         last_case=period.filter(cases > 0).max(),
-    )
-
-
-def _trend() -> pl.Expr:
-    """A change must be both likely and large: in a big city a few percent is always 'likely'."""
-    rt, p = pl.col("rt"), pl.col("p_rt1")
-    return (
-        pl.when(pl.col("level") == "no_data")
-        .then(pl.lit("unknown"))
-        .when((p > 0.9) & (rt > 1.1) & (pl.col("estimate") >= 5))
-        .then(pl.lit("rising"))
-        .when(pl.col("incomplete"))
-        .then(pl.lit("unknown"))
-        .when((p < 0.1) & (rt < 0.9) & (pl.col("rt_high") < 1))
-        .then(pl.lit("falling"))
-        .otherwise(pl.lit("stable"))
     )

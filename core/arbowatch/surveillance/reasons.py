@@ -10,6 +10,9 @@ REASONS = {
     "above_threshold": translatable(
         "Cases have stayed above the epidemic threshold: about {estimate} against {threshold}."
     ),
+    "high_incidence": translatable(
+        "Incidence is high for the size of the population: about {month_estimate} cases in a month."
+    ),
     "was_above_threshold": translatable(
         "Cases were above the epidemic threshold ({threshold}) until the previous period."
     ),
@@ -19,6 +22,9 @@ REASONS = {
     ),
     "was_growing": translatable("Transmission was growing until the previous period."),
     "held": translatable("The level is kept because the latest counts are incomplete."),
+    "held_behind": translatable(
+        "The level is kept because reports have been behind since the period of {behind_since}."
+    ),
     "receptive": translatable("The weather favours the mosquito, and cases are being reported."),
     "first_above_threshold": translatable(
         "Cases (about {estimate}) are above the epidemic threshold ({threshold}), but not yet for "
@@ -35,6 +41,9 @@ REASONS = {
     "silent": translatable(
         "Counts fell abruptly to zero after the period of {last_reported}; reporting may have "
         "stopped."
+    ),
+    "behind": translatable(
+        "Reports have been behind since the period of {behind_since}, so the level is not known."
     ),
     "never_reported": translatable("No count has been received from this area."),
 }
@@ -54,7 +63,7 @@ def _format_expr(template: str) -> pl.Expr:
         parts.append(pl.lit(text))
         if name == "rt":
             parts.append(pl.col(name).round(2).cast(pl.String))
-        elif name == "last_reported":
+        elif name in ("last_reported", "behind_since"):
             parts.append(pl.col(name).cast(pl.String))
         elif name:
             parts.append(pl.col(name).round(1).cast(pl.String).str.strip_suffix(".0"))

@@ -1,75 +1,147 @@
-"""Where each area stands in each period: corrected count, Rt, thresholds and level."""
+"""The status table: each area's corrected count, Rt, trend, thresholds and level by period."""
+
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.arrays import lagged
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
-from arbowatch.surveillance import correction, levels, rt
+from arbowatch.surveillance import correction, exceedance, levels, rt, trend
 from arbowatch.surveillance.reasons import REASONS
 from arbowatch.surveillance.thresholds import COLUMNS
 
 _DRAWS = 100
 _UNCERTAIN_PERIODS = 12
+_KEY = ["area", "period_start"]
+_ALL_NORMAL = pl.DataFrame(
+    schema={
+        "area": pl.String,
+        "period_start": pl.Date,
+        "reporting": pl.String,
+        "behind_since": pl.Date,
+    }
+)
 
 
 def status(
-    data: Snapshot, nowcast: pl.DataFrame, thresholds: pl.DataFrame, rules: AlertRules
+    data: Snapshot,
+    nowcast: pl.DataFrame,
+    thresholds: pl.DataFrame,
+    rules: AlertRules,
+    reporting: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """The `Week.status` table, for the periods of `thresholds` up to the as-of period."""
+    """The `Week.status` table, for the periods of `thresholds` up to the as-of period.
+
+    `data` has the counts as reported. `reporting` is the table of reporting health; an area and
+    period that it does not list is normal.
+    """
     first = thresholds["period_start"].min()
     periods = [period for period in data.periods if period >= first]  # type: ignore[operator]
     shown = np.s_[:, -len(periods) :]
+    if reporting is None:
+        zeros = data.table(data.periods, silent=levels.fell_silent(data.matrix(), data.calendar))
+        reporting = zeros.filter("silent").with_columns(
+            reporting=pl.lit("silent"), behind_since=pl.lit(None, pl.Date)
+        )
+    reporting = reporting.select(_ALL_NORMAL.columns)
+    behind, silent = (
+        data.spread(reporting.with_columns(flag=condition), "flag", data.periods) == 1
+        for condition in (pl.col("reporting") != "normal", pl.col("reporting") == "silent")
+    )
     counts, estimate = data.matrix(), correction.estimates(data, nowcast)
-    incomplete = correction.incomplete(data, nowcast)[shown]
-    silent = levels.fell_silent(counts, data.calendar)[shown]
+    incomplete = correction.incomplete(data, nowcast)
+    # Reports that are still to come can only add cases, so these periods can show no fall.
+    lower_bound = incomplete | behind
+
     growth = _transmission(data, nowcast, estimate, len(periods), rules)
-    # Reports that are still to come can only raise Rt, so a value under 1 says nothing yet.
-    untrusted = silent | (incomplete & ~(growth.value >= 1))
+    untrusted = silent[shown] | (lower_bound[shown] & ~(growth.value >= 1))
     growth = rt.Rt(*(np.where(untrusted, np.nan, part) for part in growth))
-    limits = {name: data.spread(thresholds, name, periods) for name in COLUMNS}
+
+    limits = {
+        name: data.spread(thresholds, name, periods)
+        if name in thresholds.columns
+        else np.full(estimate[shown].shape, np.nan)
+        for name in COLUMNS
+    }
+    month = data.calendar.periods_in(exceedance.MONTH_WEEKS)
+    month_estimate = exceedance.month_totals(estimate, month)[shown]
     level, reason = levels.classify(
         levels.Indicators(
             estimate=estimate[shown],
-            incomplete=incomplete,
+            month_estimate=month_estimate,
             p_rt1=growth.p_above_one,
             preseason_threshold=limits["preseason_threshold"],
             threshold=limits["threshold"],
+            month_threshold=limits["month_threshold"],
             receptive=levels.receptivity(data, rules)[shown],
-            silent=silent,
+            incomplete=incomplete[shown],
+            behind=behind[shown],
+            silent=silent[shown],
             ever_reported=np.logical_or.accumulate(np.isfinite(counts), axis=1)[shown],
         ),
         rules,
         data.calendar,
     )
-    return data.table(
-        periods,
-        cases=counts[shown],
-        estimate=estimate[shown].round(1),
-        incomplete=incomplete,
-        incidence=(1e5 * estimate / data.matrix("population"))[shown].round(2),
-        rt=growth.value.round(4),
-        rt_low=growth.low.round(4),
-        rt_high=growth.high.round(4),
-        p_rt1=growth.p_above_one.round(5),
-        **limits,
-    ).with_columns(
-        pl.col("cases").cast(pl.Int64),
-        level=pl.Series(tables.LEVELS).gather(level.ravel()),
-        reason_code=pl.Series(list(REASONS)).gather(reason.ravel()),
+    share = exceedance.threshold_share(
+        estimate[shown],
+        exceedance.period_limit(limits["threshold"], rules.min_cases),
+        month_estimate,
+        limits["month_threshold"],
     )
+    trends = _trends(data, nowcast, np.where(silent, np.nan, estimate), periods)
+    is_unknown = (lower_bound[shown] & (trends != "rising")) | (level == levels.NO_DATA)
+    return (
+        data.table(
+            periods,
+            cases=counts[shown],
+            estimate=estimate[shown].round(1),
+            incomplete=incomplete[shown],
+            incidence=(1e5 * estimate / data.matrix("population"))[shown].round(2),
+            rt=growth.value.round(4),
+            rt_low=growth.low.round(4),
+            rt_high=growth.high.round(4),
+            p_rt1=growth.p_above_one.round(5),
+            **limits,
+            month_estimate=month_estimate.round(1),
+            threshold_share=share.round(6),
+        )
+        .with_columns(
+            pl.col("cases").cast(pl.Int64),
+            level=pl.Series(tables.LEVELS).gather(level.ravel()),
+            reason_code=pl.Series(list(REASONS)).gather(reason.ravel()),
+            trend=pl.Series(np.where(is_unknown, "unknown", trends).ravel()),
+        )
+        .join(reporting, on=_KEY, how="left", maintain_order="left")
+        .with_columns(pl.col("reporting").fill_null("normal"))
+    )
+
+
+def _trends(
+    data: Snapshot, nowcast: pl.DataFrame, estimate: np.ndarray, periods: list[date]
+) -> np.ndarray:
+    """`trend.direction` in each of the latest `periods`; a fall allows for the nowcast's spread."""
+    length = data.calendar.periods_in(trend.WEEKS)
+    span = data.periods[-len(periods) - 2 * length :]
+    estimate = estimate[:, -len(span) :]
+    high = data.spread(nowcast.filter(pl.col("quantile") == 0.95), "value", span)
+    now, unreported = (
+        np.sum([lagged(values, lag) for lag in range(length)], axis=0)
+        for values in (estimate, np.nan_to_num(high - estimate))
+    )
+    return trend.direction(lagged(now, length), now, unreported)[:, -len(periods) :]
 
 
 def _transmission(
     data: Snapshot, nowcast: pl.DataFrame, estimate: np.ndarray, last: int, rules: AlertRules
 ) -> rt.Rt:
-    step, mean, sd = data.calendar.step, rules.generation_mean, rules.generation_sd
+    """Rt of the `last` periods, with the nowcast's uncertainty in its interval and P(Rt>1)."""
+    step, (mean, sd) = data.calendar.step, rules.generation_time(data.disease)
     memory = rt.memory(mean, sd)
     whole = rt.estimate_rt(estimate[:, -last - memory :], step=step, mean=mean, sd=sd)
     growth = rt.Rt(*(part[:, -last:] for part in whole))
-    # The spread of an `incomplete` period is a guess, not an estimate, so it moves no Rt.
-    nowcast = nowcast.filter(pl.col("method") != "incomplete")
     periods = correction.uncertain_periods(data, nowcast)[-min(last, _UNCERTAIN_PERIODS) :]
     if not periods:
         return growth

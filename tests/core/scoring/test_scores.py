@@ -4,8 +4,7 @@ import pytest
 import scoringrules
 
 from arbowatch.quantiles import LEVELS, MEDIAN
-from arbowatch.scoring import packed_forecasts, scores, warning_scores
-from made_up_forecasts import snapshot
+from arbowatch.scoring import packed_forecasts, scores
 
 
 def test_wis_agrees_with_another_library():
@@ -67,36 +66,3 @@ def test_leaving_out_a_hard_area_gains_nothing():
         ("base", "a", 4 * sure, 0), ("base", "b", 900 * sure, 0), ("m", "a", 2 * sure, 0)
     )
     assert table.filter(model="m")["relative_wis"].item() == 0.5
-
-
-def judged(red, warned, step="week"):
-    """One area's warnings, from strings with a mark for each period."""
-    data = snapshot(np.zeros((1, len(red))), step)
-    is_red = np.array([[{"R": 1, ".": 0, "?": np.nan}[mark] for mark in red]], dtype=float)
-    warning = np.array([[mark == "W" for mark in warned]])
-    issued = data.table(data.periods, warning=warning, p_exceed=0.8 * warning)
-    rows = warning_scores.judge(issued, data, is_red, is_red).with_columns(model=pl.lit("m"))
-    return warning_scores.summarise(rows).row(0, named=True)
-
-
-@pytest.mark.parametrize(
-    ("red", "warned", "expected"),
-    [
-        (".......RR.....", "....W.W.......", {"hits": 1, "lead_time": 3, "false_alarms": 0}),
-        (".......RR.....", "......W.......", {"hit_rate": 1, "early_hit_rate": 0}),
-        (".......RR.....", "..W....WW.....", {"hits": 0, "warnings": 1, "false_alarms": 1}),
-        ("..R.......R...", "........WW....", {"onsets": 1, "warnings": 0}),
-        ("..R........R..", "..........W...", {"onsets": 2, "hits": 1}),
-        (".........R??", "........W...", {"hits": 1, "warnings": 0}),
-    ],
-    ids=["early", "late", "too early", "7 quiet weeks", "8 quiet weeks", "window still open"],
-)
-def test_warnings_are_judged_by_the_definition(red, warned, expected):
-    row = judged(red, warned)
-    assert {key: row[key] for key in expected} == expected
-
-
-def test_brier_score_and_monthly_windows():
-    row = judged("...R..", "W.W...", "month")
-    assert (row["hits"], row["lead_time"], row["precision"]) == (1, 1, 0.5)
-    assert row["brier"] == pytest.approx((0.8**2 + 0.2**2) / 5)

@@ -78,11 +78,11 @@ def test_a_large_watch_keeps_its_members_for_a_panel_only(monkeypatch):
 
 def test_warnings_are_judged_against_each_periods_own_threshold():
     data = snapshot(np.full((1, 12), 20))
-    lines = np.where(np.arange(12) == 6, 10.0, 30.0)[None]
-    status = data.table(data.periods, threshold=lines).with_columns(level=pl.lit("green"))
+    share = np.where(np.arange(12) == 6, 2, 0.6)[None]
+    status = data.table(data.periods, threshold_share=share).with_columns(level=pl.lit("green"))
     issued = data.table(data.periods[:1], p_exceed=np.ones(1), warning=np.ones(1, dtype=bool))
     outcomes = track_record.settled(data, None)
-    assert [outcomes.judge(issued, status, w)["exceeded"].item() for w in (4, 6)] == [0, 1]
+    assert [outcomes.judge(issued, status, w)["exceeded"][0] for w in (4, 6)] == [0, 1]
 
 
 def test_successive_weekly_runs_build_a_record(tmp_path):

@@ -9,9 +9,9 @@ from arbowatch.settings import Settings
 FIXED = {"threshold": "fixed", "incidence": 100}
 
 
-def alert(counts, temp_min=15.0, incomplete=0, **rules):
-    """The alert of an area whose threshold is 100 cases."""
-    data = tiny.series(counts, population=100_000, temp_min=temp_min)
+def alert(counts, temp_min=15.0, incomplete=0, population=100_000, **rules):
+    """The alert of one area, whose threshold is by default 100 cases."""
+    data = tiny.series(counts, population=population, temp_min=temp_min)
     settings = Settings(alerts=FIXED | rules, nowcast={"incomplete_periods": incomplete})
     return compute_week(data, ["flat"], settings=settings).alerts.row(0, named=True)
 
@@ -60,3 +60,34 @@ def test_the_totals_band_is_narrower_than_the_summed_quantiles():
     summed = summed.group_by("quantile").agg(pl.sum("value"))
     low, high = week.total_quantiles.filter(ends)["value"].sort()
     assert summed["value"].min() < low < high < summed["value"].max()
+
+
+@pytest.mark.parametrize("method", ["bounded", "fixed", "percentile"])
+def test_a_village_with_a_high_incidence_is_red_without_ten_cases_in_a_week(method):
+    row = alert([0] * 160 + [3, 5, 6, 6], population=4000, threshold=method)
+    assert (row["level"], row["reason_code"]) == ("red", "high_incidence")
+    assert "about 20 cases in a month" in row["reason"]
+    assert row["p_exceed"] > 0.8
+
+
+def test_a_village_is_red_from_300_per_100_000_and_not_for_a_handful():
+    def level(month, population):
+        return alert([0] * 160 + month, population=population, threshold="bounded")["level"]
+
+    assert level([4, 4, 4, 3], 5000) == "red"
+    assert level([4, 4, 3, 3], 5000) == "green"
+    assert level([1, 0, 2, 1], 800) == "green"
+    assert [level(month, 5000) for month in ([0, 0, 0, 25], [0, 0, 25, 2])] == ["green", "red"]
+
+
+def test_level_and_probability_share_the_floor_of_a_fixed_threshold():
+    row = alert([1, 2] * 80, population=500)
+    assert row["threshold"] == 0.5
+    assert row["level"] == "green"
+    assert row["p_exceed"] < 0.3
+
+
+def test_the_second_epidemic_of_a_town_is_red():
+    wave = [20, 60, 200, 600, 1200, 1500, 1200, 600, 200, 60]
+    counts = [0] * 110 + wave + [0] * 46 + [15, 45, 130]
+    assert alert(counts, population=50_000, threshold="bounded")["level"] == "red"
