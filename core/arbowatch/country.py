@@ -20,6 +20,8 @@ class Country:
         title: The name that readers see.
         peak_months: The months of high transmission, in season order; empty to learn them.
         epidemic_year_incidence: Cases per 100,000 in a season that make it epidemic.
+        share_reported: The share of a week's cases that is usually reported by its end, a week
+            later, and so on. The nowcast uses it until a watch's own downloads teach the delays.
         normalise_area: Turns a text column of area codes as files spell them into our ids.
         parent_area: Turns a column of ids into those of a coarser level, by the level's name.
         region_names: Parts of the country, by the start of their areas' ids. A watch whose areas
@@ -38,6 +40,7 @@ class Country:
     season_start_week: int = 1
     peak_months: tuple[int, ...] = ()
     epidemic_year_incidence: float = 100.0
+    share_reported: tuple[float, ...] = ()
     normalise_area: Callable[[pl.Expr], pl.Expr] | None = None
     parent_area: Mapping[str, Callable[[pl.Expr], pl.Expr]] = field(default_factory=dict)
     region_names: Mapping[str, str] = field(default_factory=dict)

@@ -5,6 +5,7 @@ import polars as pl
 
 QUANTILE_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 LEVELS = ("green", "yellow", "orange", "red", "no_data")
+REPORTING = ("normal", "slow", "stalled", "catching_up", "silent")
 ENSO = ("nino34", "mei")
 WEATHER = ("temp_min", "temp_mean", "temp_max", "humidity_mean", "precipitation")
 

@@ -14,6 +14,8 @@ BRAZIL = Country(
     time_zone="America/Sao_Paulo",
     season_start_week=45,
     peak_months=(2, 3, 4),
+    # The median over the states' weekly downloads of 2024, against the counts a year later.
+    share_reported=(0.14, 0.5, 0.7, 0.79, 0.85, 0.89, 0.92, 0.94, 0.95, 0.96, 0.97),
     normalise_area=codes.normalise,
     parent_area={"state": codes.state, "region": codes.region},
     region_names=codes.STATE_NAMES,

@@ -14,6 +14,7 @@ from arbowatch.errors import InputError
 from arbowatch.periods import WeekStart
 from arbowatch.settings.alerts import AlertOverrides, AlertRules
 from arbowatch.settings.base import StrictModel, TimeZone, as_input_error
+from arbowatch.settings.nowcast import WeeklyShares
 
 __all__ = ["load_profile"]
 
@@ -45,6 +46,7 @@ class Profile(StrictModel):
     epidemic_year_incidence: float = Field(
         default=GENERIC.epidemic_year_incidence, gt=0, allow_inf_nan=False
     )
+    share_reported: WeeklyShares = ()
     area_digits: _Digits | None = None
     parent_digits: dict[str, _Digits] = {}
     region_names: dict[str, str] = {}
