@@ -58,7 +58,9 @@ def enso_test(atlas: Atlas) -> None:
     keys = features.select(area=pl.col("geocode").cast(pl.String), season="year")
     narrow = analysis.enso_tests(atlas.rows.join(keys, on=["area", "season"]), by_season)
     for test, other in zip(analysis.enso_tests(kept, by_season), narrow, strict=True):
-        if (papers := analysis.paper_p(test.region)) is not None and test.p is not None:
+        if (
+            papers := BRAZIL.published_enso_tests["dengue"].get(test.region or "")
+        ) is not None and test.p is not None:
             verdict(
                 f"El Niño, {test.region}: the paper's conclusion (p {papers or '< 0.0001'})",
                 f"p {test.p:.2g}; {other.p:.2g} on the feature table's rows; "

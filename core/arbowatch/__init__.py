@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from arbowatch.country import Country
     from arbowatch.errors import ArbowatchError, InputError, SourceError, StoreError
     from arbowatch.hooks import hookimpl
-    from arbowatch.messages import Message, Skip
+    from arbowatch.labels import Event, Labels
+    from arbowatch.messages import Message, Skip, translatable
     from arbowatch.model import Model, Needs, Options, Prediction, State, Task
     from arbowatch.periods import Calendar
     from arbowatch.reading.layout import Layout
@@ -27,7 +28,9 @@ __all__ = [
     "Country",
     "CovariateSource",
     "Download",
+    "Event",
     "InputError",
+    "Labels",
     "Layout",
     "Message",
     "Model",
@@ -43,6 +46,7 @@ __all__ = [
     "StoreError",
     "Task",
     "hookimpl",
+    "translatable",
 ]
 
 _moved.install()
@@ -52,7 +56,8 @@ _HOMES = {
     "country": ["Country"],
     "errors": ["ArbowatchError", "InputError", "SourceError", "StoreError"],
     "hooks": ["hookimpl"],
-    "messages": ["Message", "Skip"],
+    "labels": ["Event", "Labels"],
+    "messages": ["Message", "Skip", "translatable"],
     "model": ["Model", "Needs", "Options", "Prediction", "State", "Task"],
     "periods": ["Calendar"],
     "reading.layout": ["Layout"],

@@ -29,6 +29,10 @@ class Country:
         layouts: File layouts to recognise, besides the ones that core knows.
         sources: Live sources of cases; the first is the default.
         alerts: Defaults for the keys of ``[alerts]`` in ``arbowatch.toml``.
+        exports: Formats of national systems that take this country's area codes, which are then
+            written by default.
+        published_enso_tests: For the atlas, a published p-value of El Niño's effect on the peak
+            week, by disease and region; 0 stands for "under 0.0001".
         simulated: Whether every output must say that the data is simulated.
     """
 
@@ -47,6 +51,8 @@ class Country:
     layouts: tuple[Layout, ...] = ()
     sources: tuple[CaseSource, ...] = ()
     alerts: Mapping[str, Any] = field(default_factory=dict)
+    exports: tuple[str, ...] = ()
+    published_enso_tests: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     simulated: bool = False
 
     def calendar(self, step: Step = "week") -> Calendar:

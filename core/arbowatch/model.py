@@ -1,4 +1,4 @@
-"""What a model plugin declares, is given and gives back."""
+"""The model contract: a plugin's declarations, its inputs and its outputs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -12,15 +12,28 @@ from pydantic import ConfigDict
 
 from arbowatch import quantiles
 from arbowatch._moved import moved_names
+from arbowatch.labels import Labels
 from arbowatch.messages import Message
 from arbowatch.periods import Step
 from arbowatch.settings.base import StrictModel
 from arbowatch.snapshot import Snapshot
+from arbowatch.tables import MODEL_OUTPUTS, PRIMARY_OUTPUTS
 
 State = dict[str, Any]
 """A fitted model: Polars frames, NumPy arrays, bytes and JSON values, by name. Never pickled."""
 
-Output = Literal["forecasts", "outlooks", "epidemics", "drivers"]
+Output = Literal[
+    "forecasts",
+    "outlooks",
+    "epidemics",
+    "drivers",
+    "season_totals",
+    "season_peaks",
+    "effects",
+    "past_totals",
+    "past_peaks",
+    "past_outlooks",
+]
 RefitFrequency = Literal["period", "month", "quarter", "year", "season"]
 
 if not TYPE_CHECKING:
@@ -36,7 +49,7 @@ class Options(StrictModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """What must be there for a model to run; core skips it with a reason otherwise.
+    """A model's data requirements. Core skips it with a reason when one is not met.
 
     Attributes:
         years: The shortest history, in years.
@@ -51,7 +64,7 @@ class Needs:
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """What a model is asked.
+    """The inputs of one fit or prediction.
 
     Attributes:
         data: The inputs, cut at the as-of period. Its latest `cases` are corrected for late
@@ -85,10 +98,14 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """A model's answer. Core adds the `model` column and checks each table.
+    """A model's outputs. Core adds the `model` column and checks each table.
+
+    `arbowatch.tables.MODEL_OUTPUTS` has the tables' schemas. The ``past_`` tables are hindcasts of
+    earlier seasons, which core scores to give the model its record.
 
     Attributes:
-        extras: Further tables by name, stored with the week and written by ``--extras``.
+        extras: Further tables by name, stored with the week and written by ``--extras``. They are
+            not checked, and never take the place of a declared table.
         notes: What a reader should know, such as the areas that were left out and why.
     """
 
@@ -96,8 +113,25 @@ class Prediction:
     outlooks: pl.DataFrame | None = None
     epidemics: pl.DataFrame | None = None
     drivers: pl.DataFrame | None = None
+    season_totals: pl.DataFrame | None = None
+    season_peaks: pl.DataFrame | None = None
+    effects: pl.DataFrame | None = None
+    past_totals: pl.DataFrame | None = None
+    past_peaks: pl.DataFrame | None = None
+    past_outlooks: pl.DataFrame | None = None
     extras: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     notes: tuple[Message, ...] = ()
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """Every table by name. An extra with the name of a primary output gets ``extra_`` first.
+
+        One with the name of a seasonal table is the model's own form of it, and keeps the name.
+        """
+        declared = {name: getattr(self, name) for name in MODEL_OUTPUTS}
+        return {name: table for name, table in declared.items() if table is not None} | {
+            f"extra_{name}" if name in PRIMARY_OUTPUTS else name: table
+            for name, table in self.extras.items()
+        }
 
 
 class Model(ABC):
@@ -106,11 +140,17 @@ class Model(ABC):
     Import heavy libraries inside `fit` and `predict`, and raise `Skip` to decline with a reason.
 
     Attributes:
-        refit: `fit` runs once in each such stretch of the calendar; None if nothing is fitted.
-        version: Raise it when the meaning of the state changes; stored fits are then set aside.
+        gives: The tables of `Prediction` that it may fill.
+        labels: The words in which reports show the codes in its tables.
+        refit: How often `fit` runs; None if nothing is fitted.
+        version: Raise it when the meaning of the state changes; stored fits are then discarded.
         weekly: Whether the weekly run includes the model unless the settings say otherwise.
         prior_weight: Its weight in the ensemble before it has a record; 0 keeps it out.
         baseline: Whether other models are scored against it.
+        preferred_for: The outputs for which it wins a tie of records. The first such model
+            is also the default of ``scan`` (epidemics) and of ``outlook`` (outlooks).
+        explainer: For a model of epidemics, the name and options of the model that tells the
+            atlas what moves their peaks, in the extras `peak_drivers` and `skill`.
     """
 
     name: ClassVar[str]
@@ -122,6 +162,9 @@ class Model(ABC):
     weekly: ClassVar[bool] = True
     prior_weight: ClassVar[float] = 1.0
     baseline: ClassVar[bool] = False
+    labels: ClassVar[Labels] = Labels()
+    preferred_for: ClassVar[tuple[Output, ...]] = ()
+    explainer: ClassVar[tuple[str, Mapping[str, Any]] | None] = None
     options_type: ClassVar[type[Options]] = Options
 
     def __init__(self, **options: Any) -> None:
@@ -136,9 +179,9 @@ class Model(ABC):
         return ()
 
     def fit(self, task: Task, previous: State | None) -> State:
-        """Learn from `task.data`. `previous` is the last fit, for work that can be kept."""
+        """Fit to `task.data`. `previous` is the last fit, for a warm start."""
         return {}
 
     @abstractmethod
     def predict(self, task: Task, state: State) -> Prediction:
-        """Answer from `task.data`, which may be later than the fit and have new areas."""
+        """Predict from `task.data`, which may be later than the fit and have new areas."""

@@ -79,10 +79,21 @@ class Week:
     notes: tuple[Message, ...] = ()
 
     def table(self, output: str) -> pl.DataFrame | None:
-        """One output, such as ``forecasts``, or one extra table of all the models that ran."""
-        parts = []
-        for name, run in self.runs.items():
-            part = run.prediction.extras.get(output, getattr(run.prediction, output, None))
-            if isinstance(part, pl.DataFrame):
-                parts.append(part.with_columns(model=pl.lit(name)))
-        return pl.concat(parts, how="diagonal_relaxed") if parts else None
+        """One output, such as ``forecasts``, or one extra table of all the models that ran.
+
+        A column to which two models give incompatible types becomes text.
+        """
+        parts = [
+            table.with_columns(model=pl.lit(name))
+            for name, run in self.runs.items()
+            if (table := run.prediction.tables().get(output)) is not None
+        ]
+        if not parts:
+            return None
+        try:
+            return pl.concat(parts, how="diagonal_relaxed")
+        except pl.exceptions.PolarsError:
+            types = {(name, dtype) for part in parts for name, dtype in part.schema.items()}
+            disputed = {a for a, one in types for b, other in types if a == b and one != other}
+            as_text = pl.selectors.by_name(disputed, require_all=False).cast(pl.String)
+            return pl.concat([part.with_columns(as_text) for part in parts], how="diagonal")

@@ -9,6 +9,9 @@ REPORTING = ("normal", "slow", "stalled", "catching_up", "silent")
 ENSO = ("nino34", "mei")
 WEATHER = ("temp_min", "temp_mean", "temp_max", "humidity_mean", "precipitation")
 
+WHOLE_WATCH = "*"
+"""In `SeasonTotals` and `SeasonPeaks`, the `area` that stands for all areas together."""
+
 # What a source says of its own counts. These columns of the cases table are not covariates.
 SOURCE_COLUMNS = (
     "cases_estimated",
@@ -121,13 +124,116 @@ class Alerts(dy.Schema):
     reason = dy.String()
 
 
+class SeasonTotals(dy.Schema):
+    """A whole season's cases, those so far included, at `QUANTILE_LEVELS`."""
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True, min=1900, max=2200)
+    quantile = dy.Float64(primary_key=True, min_exclusive=0, max_exclusive=1)
+    value = dy.Float64(min=0)
+
+
+class SeasonPeaks(dy.Schema):
+    """The probability that a period has its season's most cases.
+
+    A period without a row has none. What a season's rows lack to 1 is the probability of no peak.
+    """
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True, min=1900, max=2200)
+    period_start = dy.Date(primary_key=True)
+    probability = dy.Float64(min=0, max=1)
+
+
+class Effects(dy.Schema):
+    """The rate ratio, with its 95% interval, of `per` units more of a covariate.
+
+    The lags are in months.
+    """
+
+    model = dy.String(primary_key=True)
+    covariate = dy.String(primary_key=True)
+    lag_from = dy.Int64(primary_key=True, min=0)
+    lag_to = dy.Int64(primary_key=True, min=0)
+    rate_ratio = dy.Float64(min=0)
+    low = dy.Float64(min=0)
+    high = dy.Float64(min=0)
+    per = dy.Float64(min_exclusive=0)
+
+
+class PastTotals(dy.Schema):
+    """`SeasonTotals` of earlier seasons, predicted from the data up to the period `issued`."""
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True, min=1900, max=2200)
+    issued = dy.Date(primary_key=True)
+    quantile = dy.Float64(primary_key=True, min_exclusive=0, max_exclusive=1)
+    value = dy.Float64(min=0)
+
+
+class PastPeaks(dy.Schema):
+    """`SeasonPeaks` of earlier seasons, predicted from the data up to the period `issued`."""
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True, min=1900, max=2200)
+    issued = dy.Date(primary_key=True)
+    period_start = dy.Date(primary_key=True)
+    probability = dy.Float64(min=0, max=1)
+
+
+class PastOutlooks(dy.Schema):
+    """`Outlooks` of earlier seasons, predicted from the data up to the period `issued`.
+
+    The event is that the cases from `first_day` to `last_day` pass `threshold_cases`. Null days
+    stand for the start and the end of the season.
+    """
+
+    model = dy.String(primary_key=True)
+    area = dy.String(primary_key=True)
+    season = dy.Int64(primary_key=True, min=1900, max=2200)
+    event = dy.String(primary_key=True)
+    issued = dy.Date(primary_key=True)
+    probability = dy.Float64(min=0, max=1)
+    threshold_cases = dy.Float64(min=0)
+    first_day = dy.Date(nullable=True)
+    last_day = dy.Date(nullable=True)
+
+
 MODEL_OUTPUTS: dict[str, type[dy.Schema]] = {
     "forecasts": Forecasts,
     "outlooks": Outlooks,
     "epidemics": Epidemics,
     "drivers": Drivers,
+    "season_totals": SeasonTotals,
+    "season_peaks": SeasonPeaks,
+    "effects": Effects,
+    "past_totals": PastTotals,
+    "past_peaks": PastPeaks,
+    "past_outlooks": PastOutlooks,
 }
-"""The schema of each table that a `Prediction` may hold."""
+"""The tables that a model can give, by their names in `Prediction`."""
+
+PRIMARY_OUTPUTS = ("forecasts", "outlooks", "epidemics", "drivers")
+"""A fault in one of these fails the model. A fault in another costs that table alone."""
+
+OPTIONAL_COLUMNS: dict[str, dict[str, type[pl.DataType]]] = {
+    "outlooks": {
+        **dict.fromkeys(("call", "alert"), pl.Boolean),
+        **dict.fromkeys(("low", "median", "high"), pl.Float64),
+        **dict.fromkeys(("peak_start", "peak_end"), pl.Date),
+        **dict.fromkeys(("basis", "climate_basis"), pl.String),
+    },
+    "epidemics": {
+        **dict.fromkeys(("total_cases_low", "total_cases_high", "observed_cases"), pl.Float64),
+        **dict.fromkeys(("peak_low", "peak_high"), pl.Date),
+        "at_bound": pl.Boolean,
+    },
+}
+"""The further columns that reports show when a model gives them; see docs/plugins.md."""
 
 
 def empty(schema: type[dy.Schema]) -> pl.DataFrame:

@@ -21,6 +21,11 @@ BRAZIL = Country(
     region_names=codes.STATE_NAMES,
     layouts=LAYOUTS,
     sources=SOURCES,
+    exports=("mosqlimate",),
+    # Araujo et al. (2025).
+    published_enso_tests={
+        "dengue": {"Norte": 0.16, "Nordeste": 0.0, "Sudeste": 0.0, "Sul": 0.0, "Centro-Oeste": 0.0}
+    },
 )
 
 

@@ -11,7 +11,7 @@ import polars as pl
 from arbowatch import Message, Skip, State, Task
 from arbowatch.scoring.scores import skill_table
 from arbowatch_glm.options import GlmmOptions
-from arbowatch_glm.panel import Panel, months_of
+from arbowatch_glm.panel import MONTHS, Panel, first_day, months_of
 from arbowatch_glm.predictive import Fitted, Predictive, earlier_totals, season_total, thresholds
 from arbowatch_glm.regression import ClimateRegression, diagnostics, terms_of
 from arbowatch_glm.terms import coefficient_table, effect_table, trait_matrix
@@ -36,6 +36,7 @@ class Glmm(ClimateRegression):
     name = "glmm"
     description = "Bayesian spatial model with lagged climate and season effects (Lowe et al.)"
     prior_weight = 0.5
+    preferred_for = ("outlooks",)
     options_type = GlmmOptions
 
     def fit(self, task: Task, previous: State | None) -> State:
@@ -121,14 +122,15 @@ class Glmm(ClimateRegression):
         return tables | kept | {"areas": panel.areas.tolist(), "furthest": int(furthest)}
 
     def _skill(self, panel: Panel, state: State) -> State:
-        """The Brier score of outlooks made in this month of earlier years, from their data alone.
+        """Outlooks made in this month of earlier years from their data alone, and their score.
 
-        The reference gives every area the share of earlier seasons that passed the threshold.
+        It is the Brier score, against giving every area the share of earlier seasons that passed
+        the threshold.
         """
         from arbowatch_glm import laplace
 
         years = int(panel.counted.any(axis=0).sum()) // 12 - _YEARS_BEFORE_HINDCASTS
-        issued, logs, scored = panel.last - panel.running, None, []
+        issued, logs, scored, outlooks = panel.last - panel.running, None, [], []
         for back in range(min(self.options.hindcasts, years), 0, -1):
             then = panel.until(issued - 12 * back)
             months = then.peak_season()
@@ -141,14 +143,32 @@ class Glmm(ClimateRegression):
             earlier = earlier_totals(then, months) - threshold
             usual = (earlier > 0).sum() / max(np.isfinite(earlier).sum(), 1)
             excess = season_total(panel, months) - threshold[:, 0]
-            errors = np.column_stack(
-                [(totals > threshold).mean(axis=1), np.full(len(excess), usual)]
-            )
+            probability = (totals > threshold).mean(axis=1)
+            outlooks.append(_past_outlooks(then, months, threshold[:, 0], probability))
+            errors = np.column_stack([probability, np.full(len(excess), usual)])
             scored.append(((errors - (excess > 0)[:, None]) ** 2)[np.isfinite(excess)])
         squares = np.concatenate(scored) if scored else np.empty((0, 2))
         if not squares[:, 1].any():
             return {}
-        return {"skill": skill_table("brier", squares)}
+        return {"skill": skill_table("brier", squares), "past_outlooks": pl.concat(outlooks)}
+
+
+def _past_outlooks(
+    then: Panel, months: np.ndarray, threshold: np.ndarray, probability: np.ndarray
+) -> pl.DataFrame:
+    """The rows of `PastOutlooks` for one hindcast, made from the panel `then`."""
+    return pl.DataFrame(
+        {
+            "area": then.areas,
+            "season": then.calendar.with_step("month").season_of(first_day(months[-1])),
+            "event": "peak_season_total",
+            "issued": then.calendar.floor(MONTHS.last_day(first_day(then.last))),
+            "probability": probability,
+            "threshold_cases": threshold,
+            "first_day": first_day(months[0]),
+            "last_day": MONTHS.last_day(first_day(months[-1])),
+        }
+    ).filter(np.isfinite(threshold))
 
 
 def _stored(

@@ -8,6 +8,7 @@ import polars as pl
 from arbowatch import Message, Model, Needs, Prediction, State, Task
 from arbowatch.periods import Step
 from arbowatch_glm import negbin
+from arbowatch_glm.labels import LABELS
 from arbowatch_glm.panel import Panel, months_of
 from arbowatch_glm.predictive import Fitted, Predictive
 from arbowatch_glm.terms import Term, candidates, require, usable_traits
@@ -19,7 +20,8 @@ class ClimateRegression(Model):
     """A monthly regression on lagged climate. Its state names its `terms`, `traits` and `notes`."""
 
     needs = Needs(years=3)
-    gives = ("outlooks", "forecasts")
+    gives = ("outlooks", "forecasts", "effects", "past_outlooks")
+    labels = LABELS
     refit = "month"
 
     def weight(self, horizon: int, step: Step) -> float:
@@ -80,10 +82,13 @@ class ClimateRegression(Model):
                 )
             )
         stored = {name: table for name, table in state.items() if isinstance(table, pl.DataFrame)}
+        extras = stored | extras
         return Prediction(
             outlooks=outlooks,
             forecasts=forecasts,
-            extras=stored | extras,
+            effects=extras["effects"].filter(pl.col("high").is_finite()),
+            past_outlooks=extras.pop("past_outlooks", None),
+            extras=extras,
             notes=tuple(notes),
         )
 

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from arbowatch import Model, Needs, Prediction, State, Task
 from arbowatch.periods import Step
 from arbowatch_lstm_catboost import fitting, forecasting
+from arbowatch_lstm_catboost.labels import LABELS
 from arbowatch_lstm_catboost.learner import Learner
 from arbowatch_lstm_catboost.settings import Settings
 
@@ -12,6 +13,7 @@ from arbowatch_lstm_catboost.settings import Settings
 class _Pooled(Model):
     needs = Needs(years=2)
     gives = ("forecasts", "drivers")
+    labels = LABELS
     refit = "year"
     version = 2
     options_type = Settings

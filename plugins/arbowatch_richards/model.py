@@ -2,7 +2,9 @@
 
 from dataclasses import asdict
 
-from arbowatch import Message, Model, Needs, Prediction, State, Task
+import polars as pl
+
+from arbowatch import Message, Model, Needs, Prediction, State, Task, seasonal
 from arbowatch.periods import Step
 from arbowatch_richards import forecast, scanner
 from arbowatch_richards.options import ScanOptions
@@ -15,7 +17,9 @@ class Richards(Model):
     name = "richards"
     description = "Richards curves: each epidemic's R0, peak and size, and short-term forecasts"
     needs = Needs(steps=("week",))
-    gives = ("epidemics", "forecasts")
+    gives = ("epidemics", "forecasts", "season_totals", "season_peaks")
+    preferred_for = ("epidemics",)
+    explainer = ("peak-week", {"engine": "compiled", "explain_past": True})
     refit = "quarter"
     prior_weight = 0.5
     options_type = ScanOptions
@@ -48,8 +52,19 @@ class Richards(Model):
             )
         if task.horizon > forecast.HORIZONS:
             notes.append(Message("Forecasts stop at {weeks} weeks.", weeks=forecast.HORIZONS))
+        running = epidemics.filter(~pl.col("complete"))
+        sizes = running.select(
+            "area",
+            "season",
+            so_far="observed_cases",
+            low="total_cases_low",
+            median="total_cases",
+            high="total_cases_high",
+        )
         return Prediction(
             epidemics=epidemics,
+            season_totals=seasonal.totals_from_intervals(sizes),
+            season_peaks=seasonal.peaks_from_intervals(running, task.data.calendar),
             forecasts=forecasts,
             extras={"unfitted_seasons": left_out},
             notes=tuple(notes),

@@ -1,5 +1,7 @@
 """The `season` model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from arbowatch import Message, Model, Needs, Prediction, State, Task
@@ -14,6 +16,8 @@ class Season(Model):
     name = "season"
     description = "The whole coming season, from past seasons, immunity and El Niño"
     needs = Needs(years=3)
+    gives = ("forecasts", "season_totals", "season_peaks", "past_totals", "past_peaks")
+    preferred_for = ("season_totals", "season_peaks")
     options_type = SeasonOptions
 
     def weight(self, horizon: int, step: Step) -> float:
@@ -30,11 +34,11 @@ class Season(Model):
         history = History.of(data, options.enso)
         spans, awaited = tables.spans_of(data, history, task.horizon)
         course = forecast(history, max(task.horizon, spans[-1].stop))
-        rows, extras = np.flatnonzero(course.known), {}
+        rows, described = np.flatnonzero(course.known), Prediction()
         if not task.forecasts_only:
             areas = data.areas["area"].gather(rows).to_list()
             known = history.take(rows), course.take(rows)
-            extras = tables.describe(areas, *known, spans, awaited, options)
+            described = tables.describe(areas, *known, spans, awaited, data.calendar, options)
         notes = (
             Message(
                 "Areas with too little data for a season forecast: {n}.",
@@ -47,8 +51,8 @@ class Season(Model):
         )
         values = course.until(task.horizon).cases(NORMAL_SCORES)
         values[~course.known] = np.nan
-        return Prediction(
+        return replace(
+            described,
             forecasts=task.forecasts(values) if task.horizon else None,
-            extras=extras,
             notes=tuple(note for note in notes if note.values["n"]),
         )

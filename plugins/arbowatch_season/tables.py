@@ -1,16 +1,16 @@
 """The season's total and peak as tables, and the record of such forecasts in earlier years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from arbowatch import Skip, Snapshot
+from arbowatch import Calendar, Prediction, Skip, Snapshot
 from arbowatch.arrays import forward_fill, known_mean, nan_quantiles, spread_rows
 from arbowatch.quantiles import LEVELS
 from arbowatch.scoring.scores import skill_table, wis
-from arbowatch.tables import QUANTILE_LEVELS
+from arbowatch.tables import QUANTILE_LEVELS, WHOLE_WATCH
 from arbowatch_season import paths
 from arbowatch_season.course import Course, forecast
 from arbowatch_season.history import History
@@ -69,25 +69,39 @@ def describe(
     course: Course,
     spans: list[Span],
     awaited: int,
+    calendar: Calendar,
     options: SeasonOptions,
-) -> dict[str, pl.DataFrame]:
-    """The extra tables. `areas` names the rows of `history` and `course`."""
+) -> Prediction:
+    """The seasonal tables and the extras. `areas` names the rows of `history` and `course`."""
     seasons = [(_so_far(history, span), span.ahead) for span in spans]
     summaries = paths.summarise(course.until(spans[-1].stop), seasons, options.draws, options.seed)
-    names = pl.DataFrame({"area": areas})
-    totals, peaks = [], []
-    for span, summary in zip(spans, summaries, strict=True):
-        keys = names.with_columns(season=pl.lit(span.season, pl.Int64))
-        levels = _cross(keys, "quantile", list(QUANTILE_LEVELS))
-        totals.append(levels.with_columns(value=summary.totals[:-1].ravel().round(1)))
-        periods = _cross(keys, "period_start", span.periods)
-        peaks.append(periods.with_columns(probability=summary.peaks[:-1].ravel()))
-    return {
-        "season_totals": pl.concat(totals).sort("area", maintain_order=True),
-        "season_peaks": pl.concat(peaks).sort("area", maintain_order=True),
+    names = pl.DataFrame({"area": [*areas, WHOLE_WATCH]})
+    parts = [_tables(names, *pair) for pair in zip(spans, summaries, strict=True)]
+    totals, peaks = (
+        pl.concat(part).sort("area", maintain_order=True) for part in zip(*parts, strict=True)
+    )
+    past = _hindcasts(areas, history, spans[awaited], calendar, options)
+    is_area = pl.col("area") != WHOLE_WATCH
+    extras = {
+        "season_totals": totals.filter(is_area),
+        "season_peaks": peaks.filter(is_area),
         "season_forecast": _digest(areas, history, spans[awaited], summaries[awaited]),
-        **_skill(history, spans[awaited], options),
+        **past.extras,
     }
+    return replace(past, season_totals=totals, season_peaks=peaks, extras=extras)
+
+
+def _tables(
+    names: pl.DataFrame, span: Span, summary: paths.Summary
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The totals and the peaks of one season, for the first rows of `summary`."""
+    keys, rows = names.with_columns(season=pl.lit(span.season, pl.Int64)), slice(names.height)
+    levels = _cross(keys, "quantile", list(QUANTILE_LEVELS))
+    periods = _cross(keys, "period_start", span.periods)
+    return (
+        levels.with_columns(value=summary.totals[rows].ravel().round(1)),
+        periods.with_columns(probability=summary.peaks[rows].ravel()),
+    )
 
 
 def _cross(keys: pl.DataFrame, name: str, values: list[float] | list[date]) -> pl.DataFrame:
@@ -143,12 +157,17 @@ def _earlier_totals(history: History, part: slice) -> np.ndarray:
     return np.where(whole, known_mean(counts, axis=2) * counts.shape[2], np.nan)
 
 
-def _skill(history: History, span: Span, options: SeasonOptions) -> dict[str, pl.DataFrame]:
-    """Forecasts of the cases still to come in the season, made at this date in earlier years.
+def _hindcasts(
+    areas: list[str], history: History, span: Span, calendar: Calendar, options: SeasonOptions
+) -> Prediction:
+    """The forecasts of the season that would have been made at this date in earlier years.
 
-    The score is the WIS of log(1 + total). The reference is the totals of the years before each.
+    The extra `season_skill` has the WIS of log(1 + cases still to come), against the same part of
+    the years before each.
     """
-    history = history.take(spread_rows(len(history.counts), _HINDCAST_AREAS))
+    sample = spread_rows(len(history.counts), _HINDCAST_AREAS)
+    history, names = history.take(sample), pl.DataFrame({"area": areas})[sample]
+    totals, peaks = [], []
     outcomes, scores = np.log1p(_earlier_totals(history, span.ahead)), []
     ended = np.flatnonzero(np.isfinite(outcomes).any(axis=0)) + 1
     for back in ended[ended < history.counts.shape[1] - _YEARS_BEFORE_HINDCASTS][
@@ -161,10 +180,28 @@ def _skill(history: History, span: Span, options: SeasonOptions) -> dict[str, pl
             break
         usual = nan_quantiles(np.log1p(_earlier_totals(then, span.ahead)), LEVELS)
         rows = np.flatnonzero(course.known & np.isfinite(usual[:, 0] + outcomes[:, back - 1]))
-        season = np.empty((len(rows), 0)), span.ahead
+        so_far = _so_far(then.take(rows), span)
+        season = so_far, span.ahead
         (summary,) = paths.summarise(course.take(rows), [season], _HINDCAST_DRAWS, options.seed)
-        rivals = np.stack([np.log1p(summary.totals[:-1]), usual[rows]])
+        to_come = summary.totals[:-1] - so_far.sum(axis=1, keepdims=True)
+        rivals = np.stack([np.log1p(to_come.clip(0)), usual[rows]])
         scores.append(wis(outcomes[rows, back - 1], rivals).T)
+        # A season of 53 weeks may stand for one of 52, whose last week is then cut off.
+        first = calendar.season_start(span.season - int(back))
+        periods = [calendar.shift(first, index) for index in range(len(span.periods))]
+        past = Span(span.season - int(back), periods, span.start)
+        issued = pl.lit(calendar.shift(first, -span.start - 1)).alias("issued")
+        past_totals, past_peaks = _tables(names[rows], past, summary)
+        in_season = pl.col("period_start") <= calendar.season_end(past.season)
+        if span.start + calendar.between(first, calendar.season_end(past.season)) >= 0:
+            totals.append(past_totals.with_columns(issued))
+            peaks.append(
+                past_peaks.filter(in_season, pl.col("probability") > 0).with_columns(issued)
+            )
     if not sum(part[:, 1].sum() for part in scores):
-        return {}
-    return {"season_skill": skill_table("wis_of_log_total", np.concatenate(scores))}
+        return Prediction()
+    return Prediction(
+        past_totals=pl.concat(totals) if totals else None,
+        past_peaks=pl.concat(peaks) if peaks else None,
+        extras={"season_skill": skill_table("wis_of_log_total", np.concatenate(scores))},
+    )

@@ -13,6 +13,7 @@ from arbowatch_svm_markov.options import SvmOptions
 from arbowatch_svm_markov.regression import Regression, design
 from arbowatch_svm_markov.verdict import skill, verdicts
 from arbowatch_svm_markov.windows import GRID, LENGTHS, STARTS, WINDOWS, daily_weather
+from arbowatch_svm_markov.words import LABELS
 
 _FORMS = {"pooled": pooled, "paper": paper}
 
@@ -22,7 +23,8 @@ class SvmMarkov(Model):
 
     name = "svm-markov"
     description = "Epidemic year or not, from weather windows and cycles (McGough et al. 2021)"
-    gives = ("outlooks",)
+    gives = ("outlooks", "past_outlooks")
+    labels = LABELS
     # The machines are kept until a past season's label or weather changes, so most of these
     # fits only bring the latest month's counts into one small regression.
     refit = "month"
@@ -81,7 +83,34 @@ class SvmMarkov(Model):
             "hindcast": state["hindcast"],
         }
         notes = _notes(outlooks, len(history.areas))
-        return Prediction(outlooks=outlooks, extras=extras, notes=notes)
+        # Core takes outcomes from the counts, so it cannot score labels that came from a file.
+        past = None if self.options.labels else _past_outlooks(state["hindcast"], history)
+        return Prediction(outlooks=outlooks, past_outlooks=past, extras=extras, notes=notes)
+
+
+def _past_outlooks(hindcast: pl.DataFrame, history: History) -> pl.DataFrame:
+    """The forward calls of earlier seasons, with the epidemic line in cases."""
+    data, span = history.data, history.span
+    issued = {
+        season: data.calendar.shift(
+            span.calendar.shift(span.first_day(season), history.span_months_seen), -1
+        )
+        for season in history.seasons.tolist()
+    }
+    people = data.cases.group_by("area", season=data.calendar.season_expr(pl.col("period_start")))
+    return (
+        hindcast.join(people.agg(pl.mean("population")), on=["area", "season"])
+        .select(
+            "area",
+            "season",
+            "probability",
+            event=pl.lit("epidemic_year"),
+            issued=pl.col("season").replace_strict(issued, default=None, return_dtype=pl.Date),
+            threshold_cases=pl.col("population") * data.country.epidemic_year_incidence / 1e5,
+        )
+        .drop_nulls()
+        .with_columns(first_day=pl.lit(None, pl.Date), last_day=pl.lit(None, pl.Date))
+    )
 
 
 def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame:

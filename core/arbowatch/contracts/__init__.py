@@ -1,4 +1,4 @@
-"""Checks that a plugin keeps its side of the bargain. Call them from the plugin's own tests.
+"""Contract tests for plugins. Call them from the plugin's own tests.
 
 Each raises `ContractError`, which names the rule that was broken::
 

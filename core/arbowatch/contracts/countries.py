@@ -1,4 +1,4 @@
-"""What a country promises."""
+"""The contract test of a country."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -20,7 +20,7 @@ from arbowatch.snapshot import Snapshot
 from arbowatch.sources import CaseSource
 
 _ROLES = (*vocabulary.HEADERS, "place")
-# What turns up in a column of areas, in any country.
+# Malformed values that an area column can hold in any country.
 _STRAY_CODES = ("", "0", "7", "0101", "123456", "12345678901234567890123", "São João", "n/a")
 
 

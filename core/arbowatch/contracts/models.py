@@ -1,4 +1,4 @@
-"""What a model promises."""
+"""The contract test of a model."""
 
 import math
 from collections.abc import Iterator
@@ -27,11 +27,12 @@ from arbowatch.storage.fit_cache import FitCache
 from arbowatch.storage.store import Store
 
 _HORIZON = 3
+_INFLATION = 30
 Tables = dict[str, pl.DataFrame]
 
 
 def check_model(model: Model | type[Model], *snapshots: Snapshot) -> None:
-    """Fit and run a model as core would, on ordinary inputs and on awkward ones.
+    """Fit and run a model as core would, on ordinary inputs and on edge cases.
 
     Args:
         model: The class, or an instance with options that make it quick.
@@ -52,6 +53,7 @@ def _check_declaration(model: Model) -> None:
     require(model.description, "it has no description")
     require(steps and set(steps) <= set(get_args(Step)), f"needs.steps is {steps!r}")
     require(set(model.gives) <= set(get_args(Output)), f"gives is {model.gives!r}")
+    require(set(model.preferred_for) <= set(model.gives), "it is preferred for what it never gives")
     require(model.refit in (None, *get_args(RefitFrequency)), f"refit is {model.refit!r}")
     require(
         model.refit is not None or type(model).fit is Model.fit,
@@ -68,7 +70,7 @@ def _check_runs(model: Model, data: Snapshot, name: str) -> None:
         check_needs(model, task.data)
         inputs = task.data.cases.clone()
         state = FitCache().state(model, task)
-        answer = _answer(model, task, deepcopy(state))
+        answer = _predicted_tables(model, task, deepcopy(state))
         require(any(table.height for table in answer.values()), "it gave no table")
         require(task.data.cases.equals(inputs), "it changed the cases table that all models share")
     with rule(name, "must give what it declares"):
@@ -77,42 +79,74 @@ def _check_runs(model: Model, data: Snapshot, name: str) -> None:
     with rule(name, "must forecast in cases"):
         _check_scale(answer.get("forecasts"), data)
     with rule(name, "must give the same answer twice; seed what is random"):
-        _same(answer, _answer(model, task, deepcopy(state)))
+        _require_equal(answer, _predicted_tables(model, task, deepcopy(state)))
     with (
         rule(name, "must give the same answer from a second fit that went through the store"),
         TemporaryDirectory() as folder,
     ):
         stored = FitCache(Store(Path(folder)).fits("contract")).state(model, task)
-        _same(answer, _answer(model, task, stored))
+        _require_equal(answer, _predicted_tables(model, task, stored))
+    with rule(name, "must make each hindcast without the counts that came after it was issued"):
+        _check_hindcasts(model, task, answer)
     later = make_task(data, _HORIZON)
     with rule(name, "must answer from an older fit, when there is a new period and a new area"):
-        _answer(model, later, stored)
-    for kind, awkward in _awkward(model, task.data):
+        _predicted_tables(model, later, stored)
+    for kind, edge_case in _edge_cases(model, task.data):
         with rule(name, f"must answer or raise Skip when {kind}"), suppress(Skip):
-            run_model(model, make_task(awkward, _HORIZON), strict=True)
+            run_model(model, make_task(edge_case, _HORIZON), strict=True)
 
 
-def _answer(model: Model, task: Task, state: State) -> Tables:
-    prediction = checked(model.name, model.predict(task, state), task)
-    outputs = {output: getattr(prediction, output) for output in get_args(Output)}
-    return {**prediction.extras} | {k: table for k, table in outputs.items() if table is not None}
+def _predicted_tables(model: Model, task: Task, state: State) -> Tables:
+    given = model.predict(task, state)
+    prediction = checked(model.name, given, task, strict=True)
+    # Tables that core derived from the extras of an older plugin are not the model's to declare.
+    declared = {
+        output: table
+        for output in get_args(Output)
+        if getattr(given, output) is not None and (table := getattr(prediction, output)) is not None
+    }
+    return {f"extra {name}": table for name, table in prediction.extras.items()} | declared
 
 
-def _same(first: Tables, second: Tables) -> None:
+def _check_hindcasts(model: Model, task: Task, answer: Tables) -> None:
+    """Multiply the cases that followed the newest hindcasts, which must not rise with them."""
+    for output, column in (("past_totals", "value"), ("past_outlooks", "probability")):
+        if (before := answer.get(output)) is None:
+            continue
+        season, issued = before.select("season", "issued").sort("season", "issued").row(-1)
+        later = pl.col("period_start") > task.data.calendar.shift(issued, 1)
+        cases = pl.when(later).then((pl.col("cases") + 1) * _INFLATION).otherwise("cases")
+        inflated = replace(
+            task.data, cases=task.data.cases.with_columns(cases=cases), vintages=None
+        )
+        changed = make_task(inflated, _HORIZON)
+        after = _predicted_tables(model, changed, FitCache().state(model, changed)).get(
+            output, before
+        )
+        was, now = (
+            table.filter(season=season, issued=issued).select(pl.median(column)).item() or 0.0
+            for table in (before, after)
+        )
+        # A model may choose its settings on all the data, which moves its hindcasts a little.
+        limit = 3 * (was + 1) if column == "value" else was + 0.4
+        require(now <= limit, f"its {output} of {season} rose from {was:.3g} to {now:.3g}")
+
+
+def _require_equal(first: Tables, second: Tables) -> None:
     require(first.keys() == second.keys(), f"it gave {sorted(first)}, then {sorted(second)}")
     for name, table in first.items():
         assert_frame_equal(table, second[name], check_row_order=False, rel_tol=1e-6)
 
 
 def _check_scale(forecasts: pl.DataFrame | None, data: Snapshot) -> None:
-    """Logs, shares and scaled values are wrong by far more than any honest forecast is."""
+    """Catch forecasts on a log, rate or standardised scale, which miss by a factor of ten."""
     if forecasts is None:
         return
     pairs = forecasts.filter(quantile=0.5).join(data.cases, on=["area", "period_start"])
-    median, came = pairs.drop_nulls("cases").select(pl.col("value", "cases").sum()).row(0)
+    median, observed = pairs.drop_nulls("cases").select(pl.col("value", "cases").sum()).row(0)
     require(
-        0.1 < (median + 1) / (came + 1) < 10,
-        f"its medians add up to {median:.0f} in a period that had {came}",
+        0.1 < (median + 1) / (observed + 1) < 10,
+        f"its medians add up to {median:.0f} in a period that had {observed}",
     )
 
 
@@ -126,7 +160,7 @@ def _without_last_area(data: Snapshot) -> Snapshot:
     return replace(data, listed=frozenset(kept), **tables)
 
 
-def _awkward(model: Model, data: Snapshot) -> Iterator[tuple[str, Snapshot]]:
+def _edge_cases(model: Model, data: Snapshot) -> Iterator[tuple[str, Snapshot]]:
     def counts(cases: pl.Expr) -> Snapshot:
         return replace(data, cases=data.cases.with_columns(cases=cases), vintages=None)
 

@@ -1,4 +1,4 @@
-"""What every plugin promises."""
+"""The contract test that applies to every plugin module."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ from arbowatch.contracts.rules import require, rule
 from arbowatch.registry import Registry
 
 # An HTTP client brings a hundred modules or so, and a learning library many hundreds.
-_MOST_MODULES = 300
+_MAX_MODULES = 300
 _NEW_MODULES = """
 import importlib, sys
 from arbowatch.registry import Registry
@@ -47,6 +47,6 @@ def check_plugin(*plugins: ModuleType) -> None:
             packages = Counter(module.partition(".")[0] for module in output.split())
             largest = ", ".join(package for package, _ in packages.most_common(3))
             require(
-                packages.total() <= _MOST_MODULES,
+                packages.total() <= _MAX_MODULES,
                 f"it imports {packages.total()} modules, most of them from {largest}",
             )

@@ -83,8 +83,8 @@ def forecast(
     for done, name in enumerate(stages.members):
         progress(name, done, len(stages.members))
         member = stages.run(name)
-        own = member.prediction.extras
-        extras |= {key: table for key, table in own.items() if key.startswith("season_")}
+        if member.prediction.season_totals is not None:
+            extras |= member.prediction.extras
         left_out += member.left_out()
     combined = stages.ensemble.prediction
     notes = (*combined.notes, *left_out)

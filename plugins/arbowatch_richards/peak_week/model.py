@@ -10,6 +10,7 @@ from arbowatch import Message, Model, Needs, Prediction, Skip, Snapshot, State, 
 from arbowatch_richards.options import ScanOptions
 from arbowatch_richards.peak_week import boosting, features
 from arbowatch_richards.peak_week.boosting import POOLED, Forest
+from arbowatch_richards.peak_week.labels import LABELS
 from arbowatch_richards.scanner import describe_finished
 from arbowatch_richards.seasons import find_seasons, week_date
 
@@ -41,6 +42,7 @@ class PeakWeek(Model):
     description = "The week of this season's peak, with its drivers; no forecasts of cases"
     needs = Needs(steps=("week",), years=3)
     gives = ()
+    labels = LABELS
     refit = "season"
     prior_weight = 0.0
     options_type = PeakWeekOptions

@@ -6,18 +6,12 @@ import numpy as np
 import polars as pl
 from scipy.stats import ttest_ind_from_stats
 
-from arbowatch_reports.atlas.contents import MOST_REGIONS
+from arbowatch_reports.atlas.contents import MAX_REGIONS
 
 MEASURES = ("r0", "duration", "peak_week", "total_cases", "incidence")
 STATISTICS = ("mean", "std", "25%", "50%", "75%")
 
 SMALLEST_P = 0.0001
-_PAPERS_P = {"Norte": 0.16} | dict.fromkeys(("Nordeste", "Sudeste", "Sul", "Centro-Oeste"), 0.0)
-
-
-def paper_p(region: str | None) -> float | None:
-    """The paper's p-value for one of Brazil's five regions; 0 stands for "under 0.0001"."""
-    return _PAPERS_P.get(region or "")
 
 
 def well_fitted(rows: pl.DataFrame) -> pl.DataFrame:
@@ -82,7 +76,7 @@ def enso_tests(rows: pl.DataFrame, by_season: dict[int, float]) -> list[EnsoTest
     index = pl.col("season").replace_strict(by_season, default=None, return_dtype=pl.Float64)
     rows = rows.with_columns(enso=index).drop_nulls("enso")
     sizes = rows["region"].drop_nulls().value_counts().sort("count", "region", descending=True)
-    regions = sorted(sizes["region"].head(MOST_REGIONS))
+    regions = sorted(sizes["region"].head(MAX_REGIONS))
     tests = [_test(region, rows.filter(pl.col("region") == region)) for region in regions]
     if len(tests) == 1 and not rows["region"].has_nulls():
         return [_test(None, rows)]

@@ -1,4 +1,4 @@
-"""What an atlas is made from."""
+"""The tables from which an atlas is rendered."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import polars as pl
 
 from arbowatch import Country, Message, Snapshot, tables
 
-MOST_REGIONS = 12
+MAX_REGIONS = 12
 _OPTIONAL = {"name": pl.String, "region": pl.String, "state": pl.String, "population": pl.Float64}
 
 
@@ -51,7 +51,7 @@ class Atlas:
             for level, parent in self.country.parent_area.items()
         }
         regions = places["region"].drop_nulls().n_unique()
-        use_own = 0 < regions <= MOST_REGIONS or "region" not in parents
+        use_own = 0 < regions <= MAX_REGIONS or "region" not in parents
         return (
             places.with_columns(
                 name=pl.coalesce("name", "known_as", "area"),

@@ -107,7 +107,7 @@ def _read(path: Path, country: Country) -> pl.DataFrame:
     table = text.select(
         **_parsers(country), name="name", disease=pl.col("disease").str.to_lowercase()
     )
-    _refuse_unreadable(text, table, path)
+    _fail_if_unreadable(text, table, path)
     start = calendar.start_of_expr(
         pl.col("season") - (calendar.season_start_week > 1), pl.lit(calendar.season_start_week)
     )
@@ -166,7 +166,7 @@ def _parsers(country: Country) -> dict[str, pl.Expr]:
     }
 
 
-def _refuse_unreadable(text: pl.DataFrame, table: pl.DataFrame, path: Path) -> None:
+def _fail_if_unreadable(text: pl.DataFrame, table: pl.DataFrame, path: Path) -> None:
     for name in (*_NEEDED, "complete", *_INTERVALS):
         may_be_empty = name in ("onset", "end", "duration", *_INTERVALS)
         bad = table[name].is_null() & (text[name].is_not_null() | (not may_be_empty))

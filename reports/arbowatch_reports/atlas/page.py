@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from arbowatch_reports.atlas import analysis, payload, words
 from arbowatch_reports.atlas.contents import Atlas
-from arbowatch_reports.common import pages
+from arbowatch_reports.common import model_labels, pages
 from arbowatch_reports.common.i18n import UNKNOWN, Translator, translator
 
 _SCRIPTS = ("common.js", "map.js", "area.js", "analyses.js", "download.js", "main.js")
@@ -25,7 +25,7 @@ def render(atlas: Atlas, language: str = "en") -> str:
     drivers = [] if atlas.drivers is None else payload.drivers(atlas.drivers)
     for model in drivers:
         for row in model["features"]:
-            row["feature"] = words.feature(row["feature"], t)
+            row["feature"] = model_labels.predictor(row["feature"], t)
     areas = payload.areas(atlas)
     data = {
         "locale": str(t.locale).replace("_", "-"),
@@ -88,8 +88,8 @@ def _test_row(test: analysis.EnsoTest, atlas: Atlas, t: Translator) -> dict[str,
             return "< " + t.number(analysis.SMALLEST_P, 4)
         return t.number(p, 2 if p >= 0.1 else 4)
 
-    as_in_paper = (atlas.country.name, atlas.disease.lower()) == ("brazil", "dengue")
-    papers = analysis.paper_p(test.region) if as_in_paper else None
+    published = atlas.country.published_enso_tests.get(atlas.disease.lower(), {})
+    papers = published.get(test.region or "")
     return {
         "region": test.region or t("All areas"),
         "phases": [(peaks.median(), len(peaks)) for peaks in (test.el_nino, test.la_nina)],

@@ -74,7 +74,7 @@ def counts(atlas: Atlas) -> dict[str, Any] | None:
 
 
 def drivers(table: pl.DataFrame) -> list[dict[str, Any]]:
-    """Each model's weightiest features, with every epidemic's SHAP value and rank of value."""
+    """Each model's most important features, with every epidemic's SHAP value and rank of value."""
     value, group = pl.col("value"), ("region", "feature")
     features = (
         table.with_columns(rank=((value.rank() - 0.5) / value.count()).over(group).round(2))

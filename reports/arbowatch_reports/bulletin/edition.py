@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from arbowatch.forecasting.seasonal_models import SeasonalModels
 from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import area_map, curves, words
@@ -53,6 +54,7 @@ def _sections(
     drawn = outline and area_map.alert_map(situation, outline, numbered, t)
     ahead, highest = t("Seasonal outlook"), t("Where incidence is highest")
     scanned = t("This season's epidemics")
+    models = SeasonalModels(week.runs, week.data)
     context = {
         "week": week,
         # Operators' own templates know the situation by this name.
@@ -66,10 +68,9 @@ def _sections(
         "cards": optional(t("Priority areas"), cards.cards, situation, t),
         "regions": [] if situation.quiet else tables.regions(situation, t),
         "epidemics": None if situation.quiet else optional(scanned, tables.epidemics, situation),
-        "outlooks": optional(ahead, outlook.outlooks, situation, outline, t),
+        "outlooks": optional(ahead, outlook.outlooks, situation, models, outline, t),
         "outlook_key": outlook.key(t),
-        "peaks": optional(ahead, season.peaks, situation, t),
-        "season": optional(ahead, season.forecast, situation, t),
+        "season": optional(ahead, season.forecast, situation, models, t),
         "forecast_label": words.forecast_for(situation.calendar, situation.ahead, t),
         "record": optional(t("How right were we?"), record.record, situation, t),
         "quality": quality(situation, outline, t),

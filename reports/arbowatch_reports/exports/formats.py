@@ -53,7 +53,7 @@ def write_exports(
         "dhis2": dhis2.dhis2,
         "cap": cap.cap,
     }
-    usual = [name for name in writers if name != "mosqlimate" or hubs.is_brazilian(week)]
+    usual = [name for name in writers if name != "mosqlimate" or hubs.suits_mosqlimate(week)]
     names = usual if settings.formats is None else list(settings.formats)
     job = Job(
         week=week,

@@ -5,6 +5,7 @@ from datetime import timedelta
 import polars as pl
 
 from arbowatch.files import slug
+from arbowatch.registry import installed
 from arbowatch.results import Week
 from arbowatch_reports.exports.common import Files, Job, Unsuited, as_json, by_level
 from arbowatch_reports.exports.text_tables import safe_csv
@@ -43,15 +44,18 @@ def hubverse(job: Job) -> Files:
     return {f"model-output/{model}/{reference}-{model}.csv": safe_csv(table)}
 
 
-def is_brazilian(week: Week) -> bool:
-    """Other countries' codes can look like IBGE's: 15 is both Lima and Pará."""
-    return week.data.country.name == "brazil" and not week.data.country.simulated
+def suits_mosqlimate(week: Week) -> bool:
+    """Whether the country declares the format. Its codes cannot tell: 15 is both Lima and Pará."""
+    country = week.data.country
+    # A profile may stand in for the plugin of its name, and has no key for this.
+    declared = country.exports or installed().countries.get(country.name, country).exports
+    return "mosqlimate" in declared and not country.simulated
 
 
 def mosqlimate(job: Job) -> Files:
     """The predictions as a table and, for a registered model, as one request body a line."""
     data, registered = job.week.data, job.settings.mosqlimate
-    if not is_brazilian(job.week):
+    if not suits_mosqlimate(job.week):
         raise Unsuited("Mosqlimate takes forecasts for Brazil")
     if (data.calendar.step, data.calendar.week_start) != ("week", "sunday"):
         raise Unsuited("Mosqlimate takes weeks that start on Sunday")

@@ -27,8 +27,8 @@ class Reader:
             "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
         }
 
-    def follow(self, page, heading):
-        """Save each block that opens with a file's name, and run the shell blocks."""
+    def save_files(self, page, heading):
+        """Save each block that opens with a file's name, and return the shell blocks."""
         text = (DOCS / page).read_text(encoding="utf-8")
         section = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
         script = ""
@@ -39,6 +39,11 @@ class Reader:
             path = self.folder / block.splitlines()[0].removeprefix("# ")
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(block, encoding="utf-8")
+        return script
+
+    def follow(self, page, heading):
+        """Save a section's files, and run its shell blocks."""
+        script = self.save_files(page, heading)
         if "pip install" in script:
             pytest.importorskip("pip")
         done = subprocess.run(
@@ -54,10 +59,13 @@ class Reader:
     def add_plugin(self, name, code):
         """What installing a plugin of one module leaves behind."""
         (self.site / f"plugin_{name}.py").write_text(code)
+        self.add_entry_point(name, f"plugin_{name}")
+
+    def add_entry_point(self, name, module):
         about = self.site / f"plugin_{name}-1.dist-info"
         about.mkdir()
         (about / "METADATA").write_text(f"Name: plugin-{name}\nVersion: 1\n")
-        (about / "entry_points.txt").write_text(f"[arbowatch]\n{name} = plugin_{name}\n")
+        (about / "entry_points.txt").write_text(f"[arbowatch]\n{name} = {module}\n")
 
 
 @pytest.fixture

@@ -85,6 +85,14 @@ def test_a_third_party_model_installs_and_joins_the_week(reader):
     assert set(pl.read_csv(week / "forecasts.csv")["model"]) == {"flat", "last-year", "ensemble"}
 
 
+def test_a_third_party_seasonal_model_installs_with_its_translations(reader):
+    done = reader.follow("plugins.md", "A seasonal model")
+
+    week = Path(done.stdout.splitlines()[-1]).parent
+    assert set(pl.read_csv(week / "outlooks.csv")["model"]) == {"analogue"}
+    assert "será grande?" in (week / "bulletin.html").read_text(encoding="utf-8")
+
+
 def test_the_example_sources_fetch_from_a_local_server(reader):
     reader.follow("plugins.md", "A live source")
     registry = Registry()

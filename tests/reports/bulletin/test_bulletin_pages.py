@@ -19,6 +19,9 @@ from arbowatch_reports.bulletin.sections import cards
 from arbowatch_reports.common import maps, palette, pdf
 
 LOOK = BulletinSettings()
+OUTLOOK = pl.DataFrame(
+    {"area": "a", "season": 2024, "event": "odd", "threshold": 9.0, "probability": 0.5}
+)
 needs_pdf = pytest.mark.skipif(pdf.pdf_problem() is not None, reason="needs Pango")
 
 
@@ -97,16 +100,16 @@ def test_every_section_says_what_its_tables_hold(busy, html_only, text_of, monke
         "Raising the forecast: the recent trend. Lowering it: rain.",
         "Epidemics under way: 3. Ended: 0.",
         "How many cases may the 2023–24 season bring?",
-        "All areas 24 Mar (11 Feb – 21 Apr) 4,320 (800–20,000) 900",
+        "All areas 24 Mar (11 Feb – 21 Apr) 4,320 (800–20,000)",
         "More likely than not in 5 of 12 areas.",
         "Mean temperature higher by 1 °C, 1 to 2 months earlier: 25% more cases (20% to 30%).",
         "Rain higher by 100 mm, 2 months earlier: 10% fewer cases (5% to 15%).",
         "6 months earlier: no clear effect.",
         "Tested on 150 past outcomes, model climate had 28% less error",
+        "That is the model's own account",
         "calls an epidemic in 2 of the 11 areas still under the line",
         "Model cycles has no shown skill: tested on 240 past outcomes",
-        "Its call was right in 60% of them.",
-        "Model timing has no shown skill: it has too short a record here.",
+        "Model whole has no shown skill: it has too short a record here.",
         "5 cases or more checked since 10 June 2023: 400",
         "inside the 90% range in 88% of them. Our error was 25% smaller",
         "a warning came before: 6 of 10. On average it came 2.5 weeks ahead.",
@@ -126,11 +129,23 @@ def test_incidence_is_of_the_last_four_weeks(week_of, html_only, text_of):
     assert "North 1 1 0 0 80 800.0 4 ▲ rising South 2 0 0 0 6 – 6" in text
 
 
-def test_a_faulty_table_costs_one_section(calm, html_only, text_of):
-    nonsense = Prediction(extras={"peak_weeks": pl.DataFrame({"odd": [1]})})
-    runs = calm.runs | {"odd": ModelRun(model="odd", status="ran", prediction=nonsense)}
-    text = text_of(render(replace(calm, runs=runs), "en", LOOK).html)
-    assert "Left out because of an error: Seasonal outlook." in text
+@pytest.mark.parametrize(
+    "nonsense",
+    [
+        Prediction(extras={"peak_weeks": pl.DataFrame({"odd": [1]})}),
+        Prediction(extras={"season_forecast": OUTLOOK.with_columns(median=pl.lit("many"))}),
+        Prediction(outlooks=OUTLOOK.with_columns(median=pl.lit("many"), peak_start=1, peak_end=2)),
+        Prediction(outlooks=OUTLOOK, extras={"skill": pl.DataFrame({"skill": "good", "n": "all"})}),
+        Prediction(outlooks=OUTLOOK, extras={"effects": OUTLOOK, "forecasts": OUTLOOK}),
+    ],
+)
+def test_a_faulty_table_costs_no_other_models_section(calm, html_only, text_of, nonsense):
+    sound = Prediction(outlooks=OUTLOOK.with_columns(event=pl.lit("epidemic_year")))
+    others = {"odd": nonsense, "sound": sound}
+    runs = {name: ModelRun(model=name, status="ran", prediction=p) for name, p in others.items()}
+    text = text_of(render(replace(calm, runs=calm.runs | runs), "en", LOOK).html)
+    assert "Will the 2024 season be epidemic?" in text
+    assert "because of an error" not in text
     assert "no area is on high alert" in text
 
 

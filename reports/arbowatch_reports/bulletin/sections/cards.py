@@ -8,9 +8,10 @@ import polars as pl
 from arbowatch_reports.bulletin import curves
 from arbowatch_reports.bulletin.situation import RANGE, Situation
 from arbowatch_reports.bulletin.summary import PLACES, Place, place
-from arbowatch_reports.bulletin.words import factor, forecast_for
+from arbowatch_reports.bulletin.words import forecast_for
 from arbowatch_reports.common import charts
 from arbowatch_reports.common.i18n import Translator
+from arbowatch_reports.common.model_labels import term
 
 CARDS = 10
 # On the scale of log(1 + cases): a contribution of about 5%.
@@ -91,9 +92,9 @@ def _drivers(situation: Situation, drivers: pl.DataFrame, area: str, t: Translat
         .rows()
     )
     sentences = []
-    if up := [factor(name, t) for name, value in contributions if value > 0]:
+    if up := [term(name, t) for name, value in contributions if value > 0]:
         sentences.append(t("Raising the forecast: {factors}.", factors=t.names(up)))
-    if down := [factor(name, t) for name, value in contributions if value < 0]:
+    if down := [term(name, t) for name, value in contributions if value < 0]:
         sentences.append(
             t("Lowering it: {factors}.", factors=t.names(down))
             if up

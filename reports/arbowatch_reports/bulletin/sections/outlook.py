@@ -5,11 +5,12 @@ from typing import Any
 
 import polars as pl
 
+from arbowatch.forecasting.seasonal_models import Answer, SeasonalModels
 from arbowatch_reports.bulletin import words
 from arbowatch_reports.bulletin.area_map import AreaMap, shaded_map
 from arbowatch_reports.bulletin.sections import skill
 from arbowatch_reports.bulletin.situation import Situation
-from arbowatch_reports.common import palette
+from arbowatch_reports.common import model_labels, palette
 from arbowatch_reports.common.i18n import Translator, capitalised, plain
 from arbowatch_reports.common.maps import Outline
 
@@ -31,7 +32,7 @@ class Outlook:
     map: AreaMap | None
     effects: list[str]
     model: str
-    records: list[skill.Skill]
+    records: list[skill.SkillText]
 
 
 def key(t: Translator) -> list[tuple[str, str]]:
@@ -41,47 +42,50 @@ def key(t: Translator) -> list[tuple[str, str]]:
     return list(zip(palette.SEQUENTIAL, labels, strict=True))
 
 
-def outlooks(now: Situation, outline: Outline | None, t: Translator) -> list[Outlook]:
+def outlooks(
+    situation: Situation, models: SeasonalModels, outline: Outline | None, t: Translator
+) -> list[Outlook]:
     """One outlook for each event and season that a model answered."""
-    if (table := now.week.table("outlooks")) is None:
-        return []
-    table = table.join(now.alerts.select("area", "name", "population"), on="area")
-    questions = (
-        table.select("season", "event").unique().sort("season", "event", descending=[False, True])
-    )
     return [
-        _outlook(now, table.filter(season=season, event=event), outline, t)
-        for season, event in questions.rows()
+        _outlook(situation, models, models.outlooks(season, event), outline, t)
+        for season, event in models.questions()
     ]
 
 
 def _outlook(
-    now: Situation, table: pl.DataFrame, outline: Outline | None, t: Translator
+    situation: Situation,
+    models: SeasonalModels,
+    answers: list[Answer],
+    outline: Outline | None,
+    t: Translator,
 ) -> Outlook:
-    # Without a record to go by, the later name wins: `glmm`, the fuller model, over `glm`.
-    records = {model: skill.of(now, model, t) for model in set(table["model"])}
-    models = sorted(records, key=lambda model: (records[model].gain, model), reverse=True)
-    rows = table.filter(model=models[0]).sort(
-        pl.col("probability").round(2),
-        "population",
-        "area",
-        descending=[True, True, False],
-        nulls_last=True,
+    model, table = answers[0].model, answers[0].table
+    places = situation.alerts.select("area", "name", "population")
+    rows = (
+        table.drop("name", "population", strict=False)
+        .join(places, on="area")
+        .sort(
+            pl.col("probability").round(2),
+            "population",
+            "area",
+            descending=[True, True, False],
+            nulls_last=True,
+        )
     )
     first = rows.row(0, named=True)
-    title, question = words.event(first["event"], t.season(now.calendar, first["season"]), t)
+    shared = first["threshold"] if rows["threshold"].n_unique() == 1 else None
+    season = t.season(situation.calendar, first["season"])
+    title, question = model_labels.event(first["event"], season, shared, t, model)
     if first.get("peak_start") and first.get("peak_end"):
         months = t.dates(first["peak_start"], first["peak_end"], "yMMM")
         question += " " + t("Peak months: {months}.", months=months)
     # A season that has passed its line is a fact, and no longer a chance.
     settled = (pl.col("basis") == "observed").fill_null(False) if "basis" in rows else pl.lit(False)
     passed, undecided = rows.filter(settled), rows.filter(~settled)
-    findings = _findings(undecided, t) if undecided.height else []
+    findings = _findings(undecided, model, t) if undecided.height else []
     if passed.height:
         names = t.names(passed["name"].to_list(), most=3)
         findings.insert(0, t("Already past the line: {names}.", names=names))
-    if first["event"] == "epidemic_year" and first["threshold"] is not None:
-        question += " " + t("That line is {rate} per 100,000.", rate=first["threshold"])
     texts = pl.Series([t.chance(chance) for chance in rows["probability"]])
     shaded = rows.with_columns(
         value="probability",
@@ -93,16 +97,16 @@ def _outlook(
         findings=findings,
         rows=undecided.head(_LISTED).to_dicts(),
         map=shaded_map(outline, shaded, _STEPS, palette.SEQUENTIAL),
-        effects=_effects(now, models[0], t),
-        model=plain(models[0]),
-        records=[records[model] for model in models],
+        effects=_effects(models.predictions[model].effects, model, t),
+        model=plain(model),
+        records=[skill.describe(answer, t) for answer in answers],
     )
 
 
-def _findings(rows: pl.DataFrame, t: Translator) -> list[str]:
+def _findings(rows: pl.DataFrame, model: str, t: Translator) -> list[str]:
     def count(column: str) -> int | None:
-        known = column in rows.columns and rows[column].count()
-        return int(rows[column].cast(pl.Boolean).sum()) if known else None
+        known = rows.schema.get(column) == pl.Boolean and rows[column].count()
+        return int(rows[column].sum()) if known else None
 
     if (called := count("call")) is not None:
         found = [
@@ -121,30 +125,25 @@ def _findings(rows: pl.DataFrame, t: Translator) -> list[str]:
         found.append(
             t.plural("{n} area has a seasonal alert.", "{n} areas have a seasonal alert.", alerts)
         )
-    if overridden := count("overridden"):
-        found.append(
-            t.plural(
-                "In {n} area the cycle of past epidemics overruled the weather.",
-                "In {n} areas the cycle of past epidemics overruled the weather.",
-                overridden,
-            )
-        )
+    for column, sentence in model_labels.flags(model).items():
+        if flagged := count(column):
+            found.append(t(sentence, count=flagged))
     for column in ("climate_basis", "basis"):
         if column in rows.columns:
             counts = rows[column].drop_nulls().cast(pl.String).value_counts().sort(column).rows()
             found += [
-                words.basis(code, None if areas == rows.height else areas, t)
+                words.basis(code, None if areas == rows.height else areas, t, model)
                 for code, areas in counts
             ]
     return found
 
 
-def _effects(now: Situation, model: str, t: Translator) -> list[str]:
-    if (effects := now.week.table("effects")) is None:
+def _effects(effects: pl.DataFrame | None, model: str, t: Translator) -> list[str]:
+    if effects is None:
         return []
     sentences = []
-    for row in effects.filter(model=model).drop_nulls(["rate_ratio", "low", "high"]).to_dicts():
-        cause = words.step_up(row["covariate"], row["per"], t)
+    for row in effects.to_dicts():
+        cause = words.step_up(row["covariate"], row["per"], t, model)
         first, last = sorted((row["lag_from"], row["lag_to"]))
         when = t.plural("{n} month earlier", "{n} months earlier", last)
         if first != last:

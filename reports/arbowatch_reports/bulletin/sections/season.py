@@ -1,53 +1,43 @@
-"""The rest of the seasonal outlook: the season's total, and when it would peak."""
+"""The season's total and peak, each from the model with the best record for it."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from arbowatch import seasonal
+from arbowatch.forecasting.seasonal_models import SeasonalModels
+from arbowatch.tables import WHOLE_WATCH
 from arbowatch_reports.bulletin.sections import skill
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator
 
 _LISTED = 8
-_WHOLE_WATCH = "all"
 
 
 @dataclass(frozen=True)
 class SeasonTable:
-    """One model's rows for the largest areas, each with its `name`."""
+    """`seasonal.summarise`'s rows for the largest areas, each with its `name` and `usual` total."""
 
     season: str
     rows: list[dict[str, Any]]
-    record: skill.Skill
+    records: list[skill.SkillText]
 
 
-def peaks(now: Situation, t: Translator) -> SeasonTable | None:
-    """`peak, peak_low, peak_high` from the extra table `peak_weeks`, if a model gave it."""
-    return _largest(now, "peak_weeks", "skill", ["peak", "peak_low", "peak_high"], t)
-
-
-def forecast(now: Situation, t: Translator) -> SeasonTable | None:
-    """The same and the total's `median, low, high`, from the extra table `season_forecast`."""
-    columns = ["median", "low", "high", "peak", "peak_low", "peak_high"]
-    return _largest(now, "season_forecast", "season_skill", columns, t)
-
-
-def _largest(
-    now: Situation, name: str, scores: str, columns: list[str], t: Translator
-) -> SeasonTable | None:
-    table = now.week.table(name)
-    if table is None or table.is_empty():
+def forecast(situation: Situation, models: SeasonalModels, t: Translator) -> SeasonTable | None:
+    """The season that planners are waiting for; None if no model forecasts a total or a peak."""
+    totals, peaks = models.totals()[:1], models.peaks()[:1]
+    summary = seasonal.summarise(*(best[0].table if best else None for best in (totals, peaks)))
+    if (season := seasonal.awaited_season(summary, situation.as_of)) is None:
         return None
-    season, model = table.sort("season", "model").select("season", "model").row(0)
-    table = table.filter(season=season, model=model).select("area", *columns, "^usual$")
-    areas = table.join(now.alerts.select("area", "name", "population"), on="area").sort(
-        "population", "area", descending=[True, False], nulls_last=True
+    usual = seasonal.usual_totals(situation.week.data, season)
+    table = summary.filter(season=season).join(usual, on="area", how="left")
+    areas = table.join(situation.alerts.select("area", "name", "population"), on="area").sort(
+        "population", "usual", "area", descending=[True, True, False], nulls_last=True
     )
-    whole = table.filter(area=_WHOLE_WATCH).join(areas, on="area", how="anti")
-    rows = whole.with_columns(name=pl.lit(t("All areas"))).to_dicts()
+    whole = table.filter(area=WHOLE_WATCH).with_columns(name=pl.lit(t("All areas")))
     return SeasonTable(
-        t.season(now.calendar, season),
-        rows + areas.head(_LISTED).to_dicts(),
-        skill.of(now, model, t, scores),
+        t.season(situation.calendar, season),
+        whole.to_dicts() + areas.head(_LISTED).to_dicts(),
+        list(dict.fromkeys(skill.describe(answer, t) for answer in totals + peaks)),
     )
