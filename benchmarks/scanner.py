@@ -20,7 +20,7 @@ from arbowatch.pipeline import read_snapshot
 from arbowatch_richards import Richards, curve, scanner
 from arbowatch_richards.engines import fit_curves
 from arbowatch_richards.options import ScanOptions
-from arbowatch_richards.running import Experience, project
+from arbowatch_richards.projection import Calibration, project
 from arbowatch_richards.seasons import find_seasons
 from arbowatch_simulated import SIMULATED, simulate
 from common import peak_gb, reference, timed, verdict
@@ -154,11 +154,11 @@ def replay(data: Snapshot) -> pl.DataFrame:
     stages = [(stage, seen) for stage, weeks in PROJECTED_FROM.items() for seen in weeks]
     for season in range(FIRST_SCORED_SEASON, seasons.season.max() + 1):
         past = seasons.season < season
-        experience = Experience.learn(seasons[past], peaks[past], OPTIONS.box, 1)
+        calibration = Calibration.learn(seasons[past], peaks[past], OPTIONS.box, 1)
         for stage, seen in stages:
             rows = (seasons.season == season) & (seasons.detected <= seen)
             counts = np.where(np.arange(curve.LONGEST_SEASON) < seen, seasons.counts[rows], np.nan)
-            guess = project(replace(seasons[rows], counts=counts), experience, OPTIONS.box, 1)
+            guess = project(replace(seasons[rows], counts=counts), calibration, OPTIONS.box, 1)
             peak, size = peaks[rows], sizes[rows]
             scores = {
                 "peak_held": (guess.peak[:, 0] <= peak) & (peak <= guess.peak[:, 1]),

@@ -24,7 +24,7 @@ _HYPERPARAMETER_AREAS = 160
 _HINDCAST_AREAS = 100
 _YEARS_BEFORE_HINDCASTS = 5
 # The chains are held in memory, at about 5 MB an area.
-_MOST_AREAS_FOR_MCMC = 600
+_MAX_AREAS_FOR_MCMC = 600
 # Large seasons come more often than Gaussian effects allow. At this factor on the effects still to
 # come, Brazil's totals of 2005-2008 passed their 95% quantile one time in twenty.
 WIDENING = 1.2
@@ -55,7 +55,7 @@ class Glmm(ClimateRegression):
             "areas": graph.size,
             "borders": len(graph.edges),
             "islands": int(graph.islands.sum()),
-            "connected_pieces": graph.pieces.shape[0],
+            "connected_pieces": graph.components.shape[0],
         }
         if self.options.engine == "mcmc":
             return state | self._sample(panel, state, task)
@@ -96,10 +96,10 @@ class Glmm(ClimateRegression):
         return problem_of(panel, terms_of(state), state["traits"], state["borders"], paper, until)
 
     def _sample(self, panel: Panel, state: State, task: Task) -> State:
-        if len(panel.areas) > _MOST_AREAS_FOR_MCMC:
+        if len(panel.areas) > _MAX_AREAS_FOR_MCMC:
             raise Skip(
                 "The MCMC engine takes at most {most} areas; use the Laplace engine.",
-                most=_MOST_AREAS_FOR_MCMC,
+                most=_MAX_AREAS_FOR_MCMC,
             )
         from arbowatch_glm import mcmc
 

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
-from arbowatch_glm.curvature import Curvature, Effects, Prior
-from arbowatch_glm.mixed import HYPERPRIORS, Draws, Problem, log_hyperprior, rough_errors
+from arbowatch_glm.hessian import Effects, HessianFactor, Prior
+from arbowatch_glm.mixed import HYPERPRIORS, Draws, Problem, approximate_scales, log_hyperprior
 from arbowatch_glm.negbin import not_converged
 
-_NUDGE = 1e-5
+_DIFFERENCE_STEP = 1e-5
 # How far a log hyperparameter may stray from its prior's centre.
-_REACH = 5.0
+_MAX_LOG_DEVIATION = 5.0
 _SKEW_DRAWS = 100
 _BATCH_VALUES = 10_000_000
 
@@ -38,7 +38,7 @@ class _Point:
         return cls(prior, vector, eta, np.exp(eta) * problem.seen)
 
     @cached_property
-    def height(self) -> float:
+    def log_posterior(self) -> float:
         y, theta = self.prior.effects.problem.y, self.prior.theta
         loss = self.mu if np.isinf(theta) else (y + theta) * np.log1p(self.mu / theta)
         return float(np.sum(y * self.eta - loss) - self.vector @ self.prior.times(self.vector) / 2)
@@ -53,7 +53,7 @@ class _Point:
         y, theta = self.prior.effects.problem.y, self.prior.theta
         return self.mu * (1 + y / theta) / (1 + self.mu / theta) ** 2
 
-    def skew(self, curvature: Curvature, variance: np.ndarray) -> np.ndarray:
+    def skew(self, curvature: HessianFactor, variance: np.ndarray) -> np.ndarray:
         """H⁻¹ Z'(w′ ∘ v), for the design Z, the slope w′ of `weight` and the variance of log μ."""
         ratio = self.mu / self.prior.theta
         slope = self.weight() * (1 - ratio) / (1 + ratio)
@@ -62,16 +62,16 @@ class _Point:
 
 def estimate(problem: Problem) -> np.ndarray:
     """The logarithms of the hyperparameters at their posterior mode."""
-    effects, units = Effects(problem), rough_errors(problem)
+    effects, units = Effects(problem), approximate_scales(problem)
     origin = np.log([HYPERPRIORS[name][0] for name in problem.hyperparameters])
-    vector = _crude(effects)
+    vector = _initial_effects(effects)
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal vector
         value, gradient, vector = evidence(effects, origin + units * scaled, vector)
         return -value, -gradient * units
 
-    reach = _REACH / units
+    reach = _MAX_LOG_DEVIATION / units
     found = minimize(
         objective,
         np.zeros(len(origin)),
@@ -99,17 +99,19 @@ def evidence(
     moments = curvature.moments()
     skew = mode.skew(curvature, moments.predictor)
     rest, linear = np.empty((2, len(logs) + 1))
-    for row, nudged in enumerate(logs + _NUDGE * np.eye(len(logs) + 1, len(logs), k=-1)):
+    for row, nudged in enumerate(logs + _DIFFERENCE_STEP * np.eye(len(logs) + 1, len(logs), k=-1)):
         prior = Prior(effects, nudged) if row else mode.prior
         point = replace(mode, prior=prior)
-        rest[row] = point.height + prior.log_determinant / 2 + log_hyperprior(problem, nudged)
+        rest[row] = (
+            point.log_posterior + prior.log_determinant / 2 + log_hyperprior(problem, nudged)
+        )
         if np.isfinite(theta := prior.theta):
             gammas = gammaln(counts + theta) - gammaln(theta) - counts * np.log(theta)
             rest[row] += frequency @ gammas
         linear[row] = moments.trace(prior) + np.sum(moments.predictor * point.weight())
         linear[row] += skew @ point.gradient()
     values = rest - linear / 2
-    gradient = (values[1:] - values[0]) / _NUDGE
+    gradient = (values[1:] - values[0]) / _DIFFERENCE_STEP
     return rest[0] - curvature.log_determinant / 2, gradient, mode.vector
 
 
@@ -123,7 +125,7 @@ class Posterior:
     def __init__(self, problem: Problem, logs: np.ndarray, rng: np.random.Generator) -> None:
         self.effects, self.rng = Effects(problem), rng
         prior = Prior(self.effects, logs)
-        mode, self.curvature = _mode(prior, _crude(self.effects), tolerance=1e-4)
+        mode, self.curvature = _mode(prior, _initial_effects(self.effects), tolerance=1e-4)
         variance = np.zeros(problem.y.shape)
         for common, levels in self._batches(_SKEW_DRAWS, slice(None), problem.y.size):
             variance += self.effects.squares(common, levels) / _SKEW_DRAWS
@@ -157,19 +159,19 @@ class Posterior:
             yield self.curvature.sample(min(most, count - done), quarters, self.rng)
 
 
-def _crude(effects: Effects) -> np.ndarray:
+def _initial_effects(effects: Effects) -> np.ndarray:
     """A start for Newton's method, which is slow from far below a count."""
     vector = np.zeros(effects.size)
     effects.split(vector)[0][:] = effects.problem.crude_levels()
     return vector
 
 
-def _mode(prior: Prior, start: np.ndarray, tolerance: float) -> tuple[_Point, Curvature]:
+def _mode(prior: Prior, start: np.ndarray, tolerance: float) -> tuple[_Point, HessianFactor]:
     """Newton's method with step halving; the log posterior is concave."""
     point = _Point.at(prior, start)
     for _ in range(100):
         try:
-            curvature = Curvature(prior, point.weight())
+            curvature = HessianFactor(prior, point.weight())
         except (np.linalg.LinAlgError, ValueError, RuntimeError):
             break
         gradient = point.gradient()
@@ -178,7 +180,7 @@ def _mode(prior: Prior, start: np.ndarray, tolerance: float) -> tuple[_Point, Cu
             return point, curvature
         for size in 0.5 ** np.arange(30):
             trial = _Point.at(prior, point.vector + size * step)
-            if trial.height >= point.height - 1e-12 * abs(point.height):
+            if trial.log_posterior >= point.log_posterior - 1e-12 * abs(point.log_posterior):
                 break
         point = trial
     raise not_converged()

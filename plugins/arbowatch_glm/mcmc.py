@@ -22,16 +22,16 @@ from arbowatch_glm.mixed import (
     HYPERPRIORS,
     Draws,
     Problem,
+    approximate_scales,
     covariances,
     log_hyperprior,
-    rough_errors,
 )
 from arbowatch_glm.options import GlmmOptions
 
-_WORST_R_HAT = 1.05
-_LEAST_EFFECTIVE_SIZE = 50
-_MOST_DIVERGENT = 0.01
-_WATCHED = ("fixed", "walk", "levels", "hyper")
+_MAX_R_HAT = 1.05
+_MIN_EFFECTIVE_SIZE = 50
+_MAX_DIVERGENT = 0.01
+_MONITORED = ("fixed", "walk", "levels", "hyper")
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def sample(problem: Problem, quarters: slice, options: GlmmOptions) -> tuple[Dra
         run.run(jax.random.key(options.seed), extra_fields=("~z.raw_total",))
         chains = {name: np.asarray(v) for name, v in run.get_samples(group_by_chain=True).items()}
         divergent = np.asarray(run.get_extra_fields()["diverging"])
-    report = diagnose({name: chains[name] for name in _WATCHED}, divergent)
-    flat = {name: np.moveaxis(np.concatenate(chains[name]), 0, -1) for name in _WATCHED}
+    report = diagnose({name: chains[name] for name in _MONITORED}, divergent)
+    flat = {name: np.moveaxis(np.concatenate(chains[name]), 0, -1) for name in _MONITORED}
     hyper = dict(zip(problem.hyperparameters, np.exp(flat["hyper"]), strict=True))
     theta = hyper.get("theta", np.full(divergent.size, np.inf))
     medians = {name: float(np.median(values)) for name, values in hyper.items()}
@@ -73,13 +73,13 @@ def sample(problem: Problem, quarters: slice, options: GlmmOptions) -> tuple[Dra
 
 
 def diagnose(chains: dict[str, np.ndarray], divergent: np.ndarray) -> Chains:
-    """Judge arrays of chains × draws × …, and decline if any quantity has not mixed."""
+    """Check the convergence of chains × draws × …, and decline if any quantity has not mixed."""
     r_hat = {name: split_gelman_rubin(values) for name, values in chains.items()}
     size = {name: effective_sample_size(values) for name, values in chains.items()}
     worst = float(np.max([values.max() for values in r_hat.values()]))
     least = float(np.min([values.min() for values in size.values()]))
-    mixed = worst <= _WORST_R_HAT and least >= _LEAST_EFFECTIVE_SIZE
-    if not mixed or divergent.mean() > _MOST_DIVERGENT:
+    mixed = worst <= _MAX_R_HAT and least >= _MIN_EFFECTIVE_SIZE
+    if not mixed or divergent.mean() > _MAX_DIVERGENT:
         raise Skip(
             "The chains did not converge: R-hat {r_hat}, effective sample size {size}, "
             "{divergent} divergent steps.",
@@ -92,7 +92,7 @@ def diagnose(chains: dict[str, np.ndarray], divergent: np.ndarray) -> Chains:
 
 
 class _Density:
-    """The log posterior in coordinates that the sampler can cross.
+    """The log posterior, reparameterised so that the sampler mixes.
 
     An area's quarter is sampled as its `total`, with all that the covariates explain added in: the
     counts pin that sum down, and would make the separate terms strongly correlated. `slopes` are
@@ -104,7 +104,7 @@ class _Density:
         weight = problem.by_quarter(np.where(problem.paper, problem.y + 1e-3, 1.0))[..., None]
         self.between = (design * weight).sum(axis=2) / weight.sum(axis=2)
         self.within = (design - self.between[:, :, None]).reshape(problem.design.shape)
-        # Eigenvectors with a zero eigenvalue are the pieces' sums, which the CAR holds at zero.
+        # Eigenvectors with a zero eigenvalue are the components' sums, which the CAR holds at zero.
         values, self.vectors = np.linalg.eigh(problem.graph.precision.toarray())
         free = np.arange(len(values)) >= len(values) - problem.graph.rank
         self.spatial_variance = free / np.where(free, values, 1.0)
@@ -179,11 +179,11 @@ def _model(problem: Problem, quarters: slice) -> Callable[[], None]:
         return numpyro.sample(name, distributions.ImproperUniform(real, (), shape))
 
     def model() -> None:
-        logs = prior_mode + rough_errors(problem) * free("raw_hyper", len(prior_mode))
+        logs = prior_mode + approximate_scales(problem) * free("raw_hyper", len(prior_mode))
         slopes = found[:count] + root @ free("raw_slopes", count)
         total = crude + unit * (found[count:].reshape(unit.shape) + free("raw_total", *unit.shape))
         fixed, walk, _, levels = density.split(slopes, total)
-        for name, value in zip(_WATCHED, (fixed, walk, levels[:, quarters], logs), strict=True):
+        for name, value in zip(_MONITORED, (fixed, walk, levels[:, quarters], logs), strict=True):
             numpyro.deterministic(name, value)
         numpyro.factor("density", density(slopes, total, logs))
 

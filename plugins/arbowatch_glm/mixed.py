@@ -203,7 +203,7 @@ def log_hyperprior(problem: Problem, logs: Any, xp: Any = np) -> Any:
     return -0.5 * xp.sum(((logs - np.log(median)) / spread) ** 2)
 
 
-def rough_errors(problem: Problem) -> np.ndarray:
+def approximate_scales(problem: Problem) -> np.ndarray:
     """About the posterior deviation of each log hyperparameter, to put them on one scale."""
     areas, quarters = len(problem.y), len(problem.phase)
     cells = max(int((problem.by_quarter(problem.y).sum(axis=2) > 0).sum()), 1)

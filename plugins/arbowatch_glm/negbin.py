@@ -35,7 +35,7 @@ class Rows:
     cells: np.ndarray
 
     @cached_property
-    def tally(self) -> tuple[np.ndarray, np.ndarray]:
+    def count_frequencies(self) -> tuple[np.ndarray, np.ndarray]:
         """Distinct counts and their frequencies: the gamma functions need no more."""
         return np.unique(self.y, return_counts=True)
 
@@ -163,7 +163,7 @@ def _cell_means(rows: Rows, weight: np.ndarray) -> np.ndarray:
 
 
 def _log_likelihood(rows: Rows, eta: np.ndarray, theta: float) -> float:
-    values, frequency = rows.tally
+    values, frequency = rows.count_frequencies
     gammas = frequency @ (gammaln(values + theta) - gammaln(theta) - gammaln(values + 1))
     ratio = np.minimum(eta - np.log(theta), 500)
     return float(gammas + rows.y @ ratio - (rows.y + theta) @ np.log1p(np.exp(ratio)))
@@ -171,7 +171,7 @@ def _log_likelihood(rows: Rows, eta: np.ndarray, theta: float) -> float:
 
 def _better_theta(rows: Rows, mu: np.ndarray, theta: float) -> tuple[float, float]:
     """One bounded Newton step on log θ, and the standard error of θ."""
-    values, frequency = rows.tally
+    values, frequency = rows.count_frequencies
     score = frequency @ (digamma(values + theta) - digamma(theta))
     score += np.sum((mu - rows.y) / (theta + mu) - np.log1p(mu / theta))
     curvature = frequency @ (polygamma(1, values + theta) - polygamma(1, theta))

@@ -1,4 +1,4 @@
-"""Who borders whom, and the intrinsic CAR prior on that graph."""
+"""The areas' adjacency graph, and the intrinsic CAR prior on that graph."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 # Degrees, about 100 m: simplified boundaries leave slivers between neighbours.
-_GAP = 0.001
+_BOUNDARY_TOLERANCE = 0.001
 
 
 def borders(areas: pl.DataFrame) -> np.ndarray:
@@ -19,16 +19,18 @@ def borders(areas: pl.DataFrame) -> np.ndarray:
         return np.empty((0, 2), dtype=str)
     shapes = shapely.from_wkb(np.array(areas["geometry"].to_list(), dtype=object), "ignore")
     shapes = shapely.make_valid(shapes)
-    pairs = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=_GAP).T
+    pairs = (
+        shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=_BOUNDARY_TOLERANCE).T
+    )
     pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
     return areas["area"].to_numpy().astype(str)[pairs]
 
 
 @dataclass(frozen=True)
 class Graph:
-    """The CAR prior of Besag et al. (1995), as Freni-Sterrantino et al. extend it to pieces.
+    """The CAR prior of Besag et al. (1995), as Freni-Sterrantino et al. extend it to components.
 
-    Effects sum to zero within each connected piece. An island has an independent effect.
+    Effects sum to zero within each connected component. An island has an independent effect.
     """
 
     size: int
@@ -58,8 +60,8 @@ class Graph:
         return (self.root.T @ self.root).tocsc()
 
     @cached_property
-    def pieces(self) -> sparse.csr_array:
-        """A row for each piece of two or more areas, with ones at its areas."""
+    def components(self) -> sparse.csr_array:
+        """A row for each component of two or more areas, with ones at its areas."""
         _, labels = connected_components(self.precision, directed=False)
         members = sparse.csr_array((np.ones(self.size), (labels, np.arange(self.size))))
         return members[np.flatnonzero(np.bincount(labels) > 1)]
@@ -67,4 +69,4 @@ class Graph:
     @property
     def rank(self) -> int:
         """The number of free effects."""
-        return self.size - self.pieces.shape[0]
+        return self.size - self.components.shape[0]

@@ -16,7 +16,7 @@ from arbowatch_glm.options import LONGEST_LAG, GlmOptions
 
 MONTHS = Calendar("month")
 _TRAITS = ("altitude", "urban_percent")
-_MOST_ZONES = 30
+_MAX_ZONES = 30
 
 
 def first_day(month: int) -> date:
@@ -207,10 +207,10 @@ def _traits(data: Snapshot, named: tuple[str, ...] | None) -> dict[str, np.ndarr
 
 
 def _zones(areas: pl.DataFrame, named: str | None) -> tuple[list[str], np.ndarray]:
-    usable = [name for name in areas.columns if areas[name].n_unique() <= _MOST_ZONES]
+    usable = [name for name in areas.columns if areas[name].n_unique() <= _MAX_ZONES]
     if named and named not in usable:
         raise InputError(
-            f"the areas have no column {named!r} with at most {_MOST_ZONES} values",
+            f"the areas have no column {named!r} with at most {_MAX_ZONES} values",
             place="option zone",
             remedy="Name a column of an --areas file that groups areas of like climate.",
         )

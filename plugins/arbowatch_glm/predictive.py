@@ -12,9 +12,9 @@ from arbowatch_glm.panel import MONTHS, Panel, first_day, months_of
 from arbowatch_glm.scenarios import BASES, Scenarios
 from arbowatch_glm.terms import Term
 
-_FEWEST_SEASONS = 3
+_MIN_SEASONS = 3
 # A past season with a small gap, such as a missing week 53, is scaled up rather than lost.
-_LEAST_COUNTED = 0.8
+_MIN_COUNTED = 0.8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,7 @@ class Predictive:
         if table.is_empty():
             raise Skip(
                 "No area has a threshold: it takes {needed} earlier peak seasons, or a population.",
-                needed=_FEWEST_SEASONS,
+                needed=_MIN_SEASONS,
             )
         return table
 
@@ -130,7 +130,7 @@ def season_total(panel: Panel, months: np.ndarray) -> np.ndarray:
     lengths = panel.lengths(months)
     share = panel.window(panel.counted, months, 0.0) @ lengths / lengths.sum()
     total = np.nansum(panel.window(panel.cases, months), axis=1)
-    return total / np.where(share >= _LEAST_COUNTED, share.round(9), np.nan)
+    return total / np.where(share >= _MIN_COUNTED, share.round(9), np.nan)
 
 
 def earlier_totals(panel: Panel, months: np.ndarray) -> np.ndarray:
@@ -145,7 +145,7 @@ def thresholds(panel: Panel, months: np.ndarray, options: GlmOptions) -> np.ndar
         people = np.fmax.reduce(panel.population[:, -2:], axis=1)
         return np.maximum(people * options.threshold_incidence / 1e5, options.threshold_floor)
     earlier = earlier_totals(panel, months)
-    enough = np.isfinite(earlier).sum(axis=1) >= _FEWEST_SEASONS
+    enough = np.isfinite(earlier).sum(axis=1) >= _MIN_SEASONS
     threshold = np.full(len(earlier), np.nan)
     spread = np.nanstd(earlier[enough], axis=1, ddof=1)
     threshold[enough] = np.nanmean(earlier[enough], axis=1) + options.threshold_deviations * spread

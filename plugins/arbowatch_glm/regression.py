@@ -1,4 +1,4 @@
-"""What `glm` and `glmm` share: the choice of terms, and the answer made from draws."""
+"""What `glm` and `glmm` share: the choice of terms, and the prediction from posterior draws."""
 
 from abc import abstractmethod
 
@@ -25,7 +25,7 @@ class ClimateRegression(Model):
     refit = "month"
 
     def weight(self, horizon: int, step: Step) -> float:
-        """A monthly model has no say in a weekly ensemble."""
+        """A monthly model has no weight in a weekly ensemble."""
         return self.prior_weight if step == "month" else 0.0
 
     def choose(self, panel: Panel, select: bool) -> State:
@@ -51,7 +51,7 @@ class ClimateRegression(Model):
     def posterior(
         self, panel: Panel, state: State, months: range
     ) -> tuple[Panel, Fitted, dict[str, pl.DataFrame]]:
-        """The areas that the fit can speak for, their draws for `months`, and extra tables."""
+        """The areas that the fit covers, their draws for `months`, and extra tables."""
 
     def predict(self, task: Task, state: State) -> Prediction:
         """The outlook and the forecasts, from today's counts and climate."""

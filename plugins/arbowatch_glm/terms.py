@@ -13,7 +13,7 @@ from arbowatch_glm.options import GlmOptions
 from arbowatch_glm.panel import Panel
 
 # The share of the months with a count in which a covariate must have a value.
-_LEAST_COVER = 0.5
+_MIN_COVER = 0.5
 
 
 class Term(NamedTuple):
@@ -118,7 +118,7 @@ def _fault(panel: Panel, name: str) -> Literal["missing", "constant"] | None:
         every = panel.climate.get(name, np.full(panel.cases.shape, np.nan))
         values = np.where(panel.counted > 0, every, np.nan)
     cells = (panel.counted > 0).sum() if name in panel.climate else values.size
-    if np.isfinite(values).sum() < _LEAST_COVER * cells:
+    if np.isfinite(values).sum() < _MIN_COVER * cells:
         return "missing"
     change = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
     return "constant" if np.nanmax(change) <= 1e-9 else None

@@ -15,8 +15,8 @@ import numpy as np
 
 SIZE, GROWTH, PEAK, GAMMA = range(4)
 LONGEST_SEASON = 53
-_LEAST_ALPHA = 0.001
-_EDGE_OF_EPIDEMIC = 0.05
+_MIN_ALPHA = 0.001
+_ONSET_SHARE_OF_PEAK = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Bounds:
     @property
     def growth(self) -> tuple[float, float]:
         """The range of b, whose lower end keeps α at or above the paper's 0.001."""
-        return self.gamma[1] * _LEAST_ALPHA / (1 - _LEAST_ALPHA), 1.0
+        return self.gamma[1] * _MIN_ALPHA / (1 - _MIN_ALPHA), 1.0
 
 
 # The paper leaves L free; a thousand times the cases seen is as good, and lmfit needs a bound.
@@ -54,7 +54,7 @@ def onset_and_end(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and last of weeks 1 to 51 whose fitted new cases reach 5% of the fitted peak."""
     weeks = np.arange(1, 52)
     new = new_cases(parameters, weeks)
-    inside = new >= _EDGE_OF_EPIDEMIC * new.max(axis=-1, keepdims=True)
+    inside = new >= _ONSET_SHARE_OF_PEAK * new.max(axis=-1, keepdims=True)
     return weeks[inside.argmax(axis=-1)], weeks[::-1][inside[..., ::-1].argmax(axis=-1)]
 
 

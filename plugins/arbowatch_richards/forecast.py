@@ -1,8 +1,8 @@
 """Short-term forecasts for every area, in an epidemic or not.
 
-`recent`'s posterior carries the latest weeks forward along Richards curves. That path is too sure
-of itself, so a regression on the watch's own past says how much of it to believe at each horizon,
-and the regression's errors at a like number of cases give the quantiles. All is on log(1 + cases).
+The grid posterior carries the latest weeks forward along Richards curves. That path is
+overconfident, so a ridge regression on the watch's own past shrinks it at each horizon, and the
+regression's residuals at a similar level give the quantiles. All is on log(1 + cases).
 """
 
 import numpy as np
@@ -10,11 +10,11 @@ from scipy.special import softmax
 
 from arbowatch import Snapshot, State
 from arbowatch.quantiles import LEVELS, NORMAL_SCORES
-from arbowatch_richards import recent
+from arbowatch_richards import grid_posterior
 from arbowatch_richards.curve import PEAK
 
 HORIZONS = 12
-_GRID = recent.Grid(11)
+_GRID = grid_posterior.Grid(11)
 _EXAMPLES = 16_000
 _ROWS_A_BLOCK = 2048
 _YEAR = 365.25 / 7
@@ -54,7 +54,7 @@ def forecast(data: Snapshot, state: State, horizon: int) -> np.ndarray:
     An area whose last count is some weeks old is forecast from there, at a longer horizon.
     """
     counts = data.matrix()
-    known = np.isfinite(counts[:, : -recent.WINDOW // 2 - 1 : -1])
+    known = np.isfinite(counts[:, : -grid_posterior.WINDOW // 2 - 1 : -1])
     (rows,) = np.nonzero(known.any(axis=1))
     silent = known[rows].argmax(axis=1)
     level, terms = _terms(data, counts, rows, counts.shape[1] - 1 - silent)
@@ -86,14 +86,14 @@ def _terms(
     data: Snapshot, counts: np.ndarray, rows: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The curve's level in the weeks `last`, and rows × horizons × terms of the regression."""
-    window = recent.windows(counts, rows, last)
+    window = grid_posterior.windows(counts, rows, last)
     path = _path(window)
     level = path[:, :1]
     # The watch's typical area. Unlike a total, it does not collapse when a large area is silent.
     reporting = np.isfinite(counts).sum(axis=0)
     typical = np.expm1(np.nansum(np.log1p(counts), axis=0) / np.where(reporting, reporting, np.nan))
     weeks, which = np.unique(last, return_inverse=True)
-    shared = _path(recent.windows(10 * typical[None], np.zeros_like(weeks), weeks))[which]
+    shared = _path(grid_posterior.windows(10 * typical[None], np.zeros_like(weeks), weeks))[which]
     active = level / (1 + level)
     middle = data.periods[0].toordinal() / 7 + last[:, None] + np.arange(1, HORIZONS + 1) / 2
     angle = 2 * np.pi * middle / _YEAR

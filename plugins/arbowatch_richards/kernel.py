@@ -12,7 +12,7 @@ from arbowatch_richards.compiling import cached, inner
 
 # Literal copies of `curve`'s indices: Numba's cache would not notice a change in another file.
 SIZE, GROWTH, PEAK, GAMMA, DATA = range(5)
-_MOST_TRIALS = 200
+_MAX_TRIALS = 200
 _TOLERANCE = 1e-7
 
 
@@ -159,7 +159,7 @@ def _fit(
         for i in range(4):
             point[i] = grid[start, i]
         error, damping = _try(point, box, rows, weeks, sums), 1e-6
-        for _ in range(_MOST_TRIALS):
+        for _ in range(_MAX_TRIALS):
             promise = _step(point, box, sums, damping, step, work)
             if 0 <= promise <= _TOLERANCE * error + 1e-20:
                 break

@@ -8,7 +8,7 @@ from arbowatch import Message, Model, Needs, Prediction, State, Task, seasonal
 from arbowatch.periods import Step
 from arbowatch_richards import forecast, scanner
 from arbowatch_richards.options import ScanOptions
-from arbowatch_richards.running import Experience
+from arbowatch_richards.projection import Calibration
 
 
 class Richards(Model):
@@ -38,10 +38,10 @@ class Richards(Model):
         if task.forecasts_only:
             return Prediction(forecasts=forecasts)
         if "stretch" in state:
-            experience = Experience(state["usual_peak"], state["stretch"])
+            calibration = Calibration(state["usual_peak"], state["stretch"])
         else:
-            experience = scanner.learn(task.data, self.options)
-        epidemics, left_out = scanner.scan(task.data, self.options, experience)
+            calibration = scanner.learn(task.data, self.options)
+        epidemics, left_out = scanner.scan(task.data, self.options, calibration)
         notes = []
         if left_out.height:
             notes.append(

@@ -10,30 +10,30 @@ from arbowatch_richards import curve
 from arbowatch_richards.curve import GAMMA, GROWTH, PEAK, SIZE
 from arbowatch_richards.engines import fit_curves
 from arbowatch_richards.options import ScanOptions
-from arbowatch_richards.running import Experience, project
-from arbowatch_richards.seasons import MOST_MISSING_WEEKS, Seasons, find_seasons, week_date
+from arbowatch_richards.projection import Calibration, project
+from arbowatch_richards.seasons import MAX_MISSING_WEEKS, Seasons, find_seasons, week_date
 
 _FILLING_ROUNDS = 5
-_MOST_PAST_EPIDEMICS = 5000
+_MAX_PAST_EPIDEMICS = 5000
 
 
-def learn(data: Snapshot, options: ScanOptions) -> Experience:
+def learn(data: Snapshot, options: ScanOptions) -> Calibration:
     """What `scan` needs to know of the finished epidemics to project the running ones."""
     seasons = find_seasons(data, options)
     past = seasons[seasons.complete & (seasons.missing == 0)]
-    past = past[np.random.default_rng(0).permutation(len(past))[:_MOST_PAST_EPIDEMICS]]
+    past = past[np.random.default_rng(0).permutation(len(past))[:_MAX_PAST_EPIDEMICS]]
     fits = fit_curves(past.counts.cumsum(axis=1), options.box, threads=options.threads)
-    return Experience.learn(past, fits[:, PEAK], options.box, options.threads)
+    return Calibration.learn(past, fits[:, PEAK], options.box, options.threads)
 
 
 def scan(
-    data: Snapshot, options: ScanOptions, experience: Experience
+    data: Snapshot, options: ScanOptions, calibration: Calibration
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The epidemics table, and the `area, season, weeks_missing` that had too few counts to fit."""
     seasons = find_seasons(data, options)
     parts = [
         describe_finished(data, seasons, options),
-        _describe_running(data, seasons[seasons.usable & ~seasons.complete], options, experience),
+        _describe_running(data, seasons[seasons.usable & ~seasons.complete], options, calibration),
     ]
     epidemics = pl.concat(parts, how="diagonal").with_columns(
         peak_low=week_date(data, pl.col("peak_week_low")),
@@ -51,10 +51,10 @@ def describe_finished(data: Snapshot, seasons: Seasons, options: ScanOptions) ->
 
 
 def _describe_running(
-    data: Snapshot, seasons: Seasons, options: ScanOptions, experience: Experience
+    data: Snapshot, seasons: Seasons, options: ScanOptions, calibration: Calibration
 ) -> pl.DataFrame:
     filled = _with_start(seasons, options)
-    projection = project(filled, experience, options.box, options.threads)
+    projection = project(filled, calibration, options.box, options.threads)
     described = _describe(data, seasons, projection.parameters, filled.counts.cumsum(axis=1))
     size = projection.size
     return described.with_columns(
@@ -76,7 +76,7 @@ def _with_start(seasons: Seasons, options: ScanOptions) -> Seasons:
         fits = fit_curves(counts[late].cumsum(axis=1), options.box, threads=options.threads)
         fitted = np.diff(curve.cumulative(fits, weeks), prepend=0)
         # A poor fit must not invent an early wave: no week may pass those that follow the gap.
-        follows = ~unknown[late] & (weeks < MOST_MISSING_WEEKS + 1)
+        follows = ~unknown[late] & (weeks < MAX_MISSING_WEEKS + 1)
         ceiling = np.nanmean(np.where(follows, counts[late], np.nan), axis=1, keepdims=True)
         counts[late] = np.where(unknown[late], np.minimum(fitted, ceiling), counts[late])
     return replace(seasons, counts=counts)

@@ -10,7 +10,7 @@ from arbowatch import Snapshot
 from arbowatch_richards.curve import LONGEST_SEASON
 from arbowatch_richards.options import ScanOptions
 
-MOST_MISSING_WEEKS = 13
+MAX_MISSING_WEEKS = 13
 _AREAS_A_BLOCK = 512
 
 
@@ -52,7 +52,7 @@ class Seasons:
     @property
     def usable(self) -> np.ndarray:
         """Whether enough weeks have a count. A running season's silent end is projected over."""
-        return self.missing <= MOST_MISSING_WEEKS
+        return self.missing <= MAX_MISSING_WEEKS
 
 
 def best_counts(data: Snapshot) -> np.ndarray:

@@ -1,10 +1,10 @@
-"""What the run of earlier seasons says. Each array is areas × seasons, from earlier ones alone."""
+"""Base rates and Markov transitions, as areas × seasons, each from earlier seasons alone."""
 
 import numpy as np
 
 from arbowatch.arrays import lagged
 
-_LEAST_RUNS = 10
+_MIN_RUNS = 10
 _PRIOR_YEARS = 2
 
 PAPER_TRANSITIONS = {"001": 0.54, "110": 0.71, "0001": 0.72, "1110": 0.88}
@@ -27,11 +27,11 @@ def base_rate(labels: np.ndarray) -> np.ndarray:
     return (yes + _PRIOR_YEARS * watch) / (known + _PRIOR_YEARS)
 
 
-def switch_chance(labels: np.ndarray, *, paper: bool = False) -> tuple[np.ndarray, np.ndarray]:
+def switch_probability(labels: np.ndarray, *, paper: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The last season's state, and the chance that it ends after a run of two or three.
 
     These are the Markov transitions 001, 110, 0001 and 1110, counted over all areas. The longer
-    run speaks where both apply. NaN without a run, or with fewer than ten like it on record.
+    run is used where both apply. NaN without a run, or with fewer than ten like it on record.
     With `paper`, they are `PAPER_TRANSITIONS` instead.
     """
     last = lagged(labels, 1)
@@ -45,5 +45,5 @@ def switch_chance(labels: np.ndarray, *, paper: bool = False) -> tuple[np.ndarra
                 continue
             seen = earlier((run & ~np.isnan(labels)).sum(axis=0))
             switched = earlier((run & (labels == 1 - state)).sum(axis=0))
-            chance = np.where(run & (seen >= _LEAST_RUNS), switched / np.maximum(seen, 1), chance)
+            chance = np.where(run & (seen >= _MIN_RUNS), switched / np.maximum(seen, 1), chance)
     return last, chance

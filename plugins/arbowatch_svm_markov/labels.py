@@ -8,7 +8,7 @@ import polars as pl
 from arbowatch import InputError, Snapshot
 from arbowatch.quantiles import position
 
-_ENOUGH = 0.8
+_MIN_COUNTED = 0.8
 _WORDS = {"1": 1.0, "1.0": 1.0, "true": 1.0, "0": 0.0, "0.0": 0.0, "false": 0.0}
 
 
@@ -29,11 +29,11 @@ def totals(rates: np.ndarray, member: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def from_counts(data: Snapshot, seasons: np.ndarray) -> np.ndarray:
-    """Areas × seasons: 1 above the country's line, 0 at or below it, NaN where unknown.
+    """Areas × seasons: 1 above the country's threshold, 0 at or below it, NaN where unknown.
 
-    A season below the line needs four fifths of the counts that the area usually has, so a table
-    of one row a year will do. The running season is projected from the share of a season's cases
-    that has usually come by now, once that share is four fifths.
+    A season below the threshold needs four fifths of the counts that the area usually has, so a
+    table of one row a year will do. The running season is projected from the share of a season's
+    cases that has usually come by now, once that share is four fifths.
     """
     calendar, line = data.calendar, data.country.epidemic_year_incidence
     rates = incidence(data)
@@ -49,12 +49,12 @@ def from_counts(data: Snapshot, seasons: np.ndarray) -> np.ndarray:
         ]
         so_far = member & (np.array(place) <= place[-1])[:, None]
         early, early_counted = totals(rates, so_far)
-        whole = (counted >= _ENOUGH * expected) & (seasons < season_of[-1])
+        whole = (counted >= _MIN_COUNTED * expected) & (seasons < season_of[-1])
         share = early[whole].sum() / total[whole].sum() if total[whole].sum() else 0.0
-        total[:, running] = total[:, running] / share if share >= _ENOUGH else np.nan
+        total[:, running] = total[:, running] / share if share >= _MIN_COUNTED else np.nan
         expected[:, running] = _usual(early_counted)[:, None]
     return np.select(
-        [total > line, (total <= line) & (counted >= _ENOUGH * expected)], [1, 0], np.nan
+        [total > line, (total <= line) & (counted >= _MIN_COUNTED * expected)], [1, 0], np.nan
     )
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Message, Model, Prediction, State, Task
-from arbowatch_svm_markov import labels, paper, pooled, running
-from arbowatch_svm_markov.committee import NO_VOTE, Tally
+from arbowatch_svm_markov import in_season, labels, paper, pooled
+from arbowatch_svm_markov.decision import classify_seasons, skill
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.options import SvmOptions
 from arbowatch_svm_markov.regression import Regression, design
-from arbowatch_svm_markov.verdict import skill, verdicts
+from arbowatch_svm_markov.voting import NO_VOTE, VoteCounts
 from arbowatch_svm_markov.windows import GRID, LENGTHS, STARTS, WINDOWS, daily_weather
 from arbowatch_svm_markov.words import LABELS
 
@@ -25,7 +25,7 @@ class SvmMarkov(Model):
     description = "Epidemic year or not, from weather windows and cycles (McGough et al. 2021)"
     gives = ("outlooks", "past_outlooks")
     labels = LABELS
-    # The machines are kept until a past season's label or weather changes, so most of these
+    # The classifiers are kept until a past season's label or weather changes, so most of these
     # fits only bring the latest month's counts into one small regression.
     refit = "month"
     prior_weight = 0.0
@@ -33,20 +33,20 @@ class SvmMarkov(Model):
     options: SvmOptions
 
     def fit(self, task: Task, previous: State | None) -> State:
-        """Bring the windows' record up to date, and seat the coming season's committees."""
+        """Update each window's out-of-sample accuracy, and select the coming season's windows."""
         options = self.options
         history = History.of(task.data, options)
         kept = previous if previous and previous.get("form") == options.form else {}
-        state, tally = _FORMS[options.form].learn(history, kept, options)
+        state, vote_counts = _FORMS[options.form].learn(history, kept, options)
         regression = None
         if options.form == "pooled":
-            terms = design(history, history.warmth, tally.margin, enso=options.enso)
+            terms = design(history, history.warmth, vote_counts.margin, enso=options.enso)
             regression = Regression.fit(terms, history.labels)
             state |= {"weights": regression.weights[-1], "warmth": history.warmth[:, -1]}
-        past = verdicts(history, tally, regression).filter(
+        past = classify_seasons(history, vote_counts, regression).filter(
             pl.col("epidemic").is_not_null(), pl.col("reason").ne_missing("too_few_years")
         )
-        if regression is not None and (weights := running.fit(history, past)) is not None:
+        if regression is not None and (weights := in_season.fit(history, past)) is not None:
             state["running_weights"] = weights
         return state | {
             "form": options.form,
@@ -56,7 +56,7 @@ class SvmMarkov(Model):
         }
 
     def predict(self, task: Task, state: State) -> Prediction:
-        """Put the weather so far to the stored committees."""
+        """Apply the stored classifiers to the weather so far."""
         data, season = task.data, state["at"][0]
         history = History.of(data, self.options, state["at"])
         weather = daily_weather(data, history.span, [season])[:, 0]
@@ -65,17 +65,17 @@ class SvmMarkov(Model):
         ordered[then] = weather[now]
         counts = np.zeros((3, *history.labels.shape))
         counts[:, now, -1] = np.array(astuple(_FORMS[state["form"]].vote(state, ordered)))[:, then]
-        tally = Tally(counts[0].astype(int), counts[1].astype(int), counts[2])
+        vote_counts = VoteCounts(counts[0].astype(int), counts[1].astype(int), counts[2])
         regression = None
         if "weights" in state:
             warmth = np.zeros(history.labels.shape)
             warmth[now, -1] = state["warmth"][then]
-            terms = design(history, warmth, tally.margin, enso=self.options.enso)
+            terms = design(history, warmth, vote_counts.margin, enso=self.options.enso)
             regression = Regression(terms, state["weights"])
-        calls = verdicts(history, tally, regression).filter(season=season)
+        calls = classify_seasons(history, vote_counts, regression).filter(season=season)
         calls = calls.with_columns(preseason_probability="probability")
         if "running_weights" in state:
-            calls = running.update(history, calls, state["running_weights"])
+            calls = in_season.update(history, calls, state["running_weights"])
         outlooks = _finish(calls, history, state)
         extras = {
             "signature": _signature(history, state),
@@ -114,25 +114,25 @@ def _past_outlooks(hindcast: pl.DataFrame, history: History) -> pl.DataFrame:
 
 
 def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame:
-    """The coming season's rows, with why the weather is silent and what has already happened."""
+    """The coming season's rows, with why there is no weather vote and what has already happened."""
     data = history.data
-    line = float(data.country.epidemic_year_incidence)
+    threshold = float(data.country.epidemic_year_incidence)
     member = labels.membership(data, history.seasons[-1:])
     rates = labels.incidence(data, "cases_reported" if data.has("cases_reported") else "cases")
     passed = pl.col("passed")
-    seated = pl.Series(state["areas"]).filter(state["seats"][:, 0] != NO_VOTE).to_list()
+    has_windows = pl.Series(state["areas"]).filter(state["seats"][:, 0] != NO_VOTE).to_list()
     daily: list[str] = []
     if data.climate is not None and "date" in data.climate:
         daily = data.climate["area"].unique().to_list()
     reason, area = pl.col("reason"), pl.col("area")
     return (
-        table.with_columns(passed=labels.totals(rates, member)[0][:, 0] > line)
+        table.with_columns(passed=labels.totals(rates, member)[0][:, 0] > threshold)
         .filter(~np.isnan(history.labels).all(axis=1) | np.isfinite(rates).any(axis=1))
         .select(
             "area",
             "season",
             event=pl.lit("epidemic_year"),
-            threshold=pl.lit(line),
+            threshold=pl.lit(threshold),
             probability=pl.when(passed).then(1.0).otherwise("probability"),
             call=pl.col("call") | passed,
             votes_for="votes_for",
@@ -143,7 +143,7 @@ def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame
             .then(None)
             .when(reason.ne_missing("no_votes"))
             .then(reason)
-            .when(area.is_in(seated))
+            .when(area.is_in(has_windows))
             .then(pl.lit("weather_pending"))
             .when(area.is_in(state.get("waiting", [])))
             .then(pl.lit("not_fitted_yet"))
@@ -157,7 +157,7 @@ def _finish(table: pl.DataFrame, history: History, state: State) -> pl.DataFrame
 
 
 def _signature(history: History, state: State) -> pl.DataFrame:
-    """The heat map's cells: each window's forward accuracy in each area, and who has a seat."""
+    """The heat map's cells: each window's forward accuracy in each area, and which are selected."""
     shown = np.flatnonzero((state["years"] > 0) & np.isin(state["areas"], history.areas))
     row, window = shown.repeat(len(WINDOWS)), np.tile(WINDOWS, len(shown))
     start, length = np.unravel_index(window, GRID)

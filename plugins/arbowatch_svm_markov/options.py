@@ -16,7 +16,7 @@ class SvmOptions(Options):
         labels: A CSV of `area, season, epidemic` to use in place of the counts.
         last_month: The last of the seven months of weather; by default from the country.
         enso: Whether the pooled form also weighs Niño 3.4 or MEI.
-        kernel: The paper's form takes the kernel with the better record unless told one.
+        kernel: The paper's form takes the kernel that was more accurate so far unless told one.
         transitions: The Markov probabilities of the paper's form: counted over the ``watch``, or
             the ``paper``'s, which are the default for a lone area.
         area_seasons: The most that the paper's form fits in one run, largest areas first.

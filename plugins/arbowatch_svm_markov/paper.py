@@ -1,4 +1,4 @@
-"""The paper's weather ensemble: tuned machines for each area by itself."""
+"""The paper's weather ensemble: tuned classifiers for each area by itself."""
 
 from collections import defaultdict
 from itertools import product
@@ -8,28 +8,39 @@ from scipy.special import expit
 
 from arbowatch import State
 from arbowatch_svm_markov import svm
-from arbowatch_svm_markov.committee import NO_VOTE, SEATS, Tally, elect, fingerprint, record
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.logistic import platt
 from arbowatch_svm_markov.options import SvmOptions
-from arbowatch_svm_markov.svm import Machine, Setting
+from arbowatch_svm_markov.svm import Classifier, Hyperparameters
+from arbowatch_svm_markov.voting import (
+    ENSEMBLE_SIZE,
+    NO_VOTE,
+    VoteCounts,
+    count_correct,
+    fingerprint,
+    select_windows,
+)
 from arbowatch_svm_markov.windows import GRID, POINTS, WINDOWS, features, is_complete
 
 TRAINING_YEARS = 7
-RECORD_YEARS = 4
-LEAST_YEARS = TRAINING_YEARS + RECORD_YEARS
+SELECTION_YEARS = 4
+MIN_YEARS = TRAINING_YEARS + SELECTION_YEARS
 KERNELS = ("rbf", "sigmoid")
 
 _FOLDS = 10
 _TUNING_POINTS = np.array([0, 14, 29])
 # Smoothest first, because the first of equals wins.
 _SETTINGS = {
-    "rbf": [Setting("rbf", g, 0.0, c) for g, c in product((0.1, 0.5, 2.0), (0.1, 1.0))],
-    "sigmoid": [Setting("sigmoid", *p) for p in product((0.1, 0.5), (0.0, -1.0), (0.1, 1.0))],
+    "rbf": [Hyperparameters("rbf", g, 0.0, c) for g, c in product((0.1, 0.5, 2.0), (0.1, 1.0))],
+    "sigmoid": [
+        Hyperparameters("sigmoid", *p) for p in product((0.1, 0.5), (0.0, -1.0), (0.1, 1.0))
+    ],
 }
 
 
-def held_out_decisions(points: np.ndarray, labels: np.ndarray, setting: Setting) -> np.ndarray:
+def held_out_decisions(
+    points: np.ndarray, labels: np.ndarray, setting: Hyperparameters
+) -> np.ndarray:
     """Cross-validated decisions for years × points × features.
 
     A year's points are near copies, so they share a fold. The cost is scaled as if all 30 were
@@ -53,8 +64,8 @@ def held_out_decisions(points: np.ndarray, labels: np.ndarray, setting: Setting)
 
 def train(
     weather: np.ndarray, labels: np.ndarray, kernel: str, windows: np.ndarray = WINDOWS
-) -> list[Machine]:
-    """A machine for each window, from years × days × 2 of one area.
+) -> list[Classifier]:
+    """A classifier for each window, from years × days × 2 of one area.
 
     Each block of 3 × 3 windows, which overlap almost wholly, is tuned at its middle one.
     """
@@ -68,31 +79,33 @@ def train(
         tuned[block] = _SETTINGS[kernel][best], platt(trials[best], labels)
     targets = labels.repeat(len(POINTS))
     return [
-        Machine.train(window, tuned[middle][0], points.reshape(-1, 2), targets, *tuned[middle][1])
+        Classifier.train(
+            window, tuned[middle][0], points.reshape(-1, 2), targets, *tuned[middle][1]
+        )
         for window, middle, points in zip(
             windows, middles, _by_window(weather, windows, POINTS), strict=True
         )
     ]
 
 
-def poll(machines: list[Machine], points: np.ndarray) -> np.ndarray:
-    """Each machine's vote (that of most of its 30 points) and Platt probability, as 2 × n."""
-    decisions = np.array([m.decide(p) for m, p in zip(machines, points, strict=True)])
-    slopes, offsets = np.array([(m.slope, m.offset) for m in machines]).T
+def predict_votes(classifiers: list[Classifier], points: np.ndarray) -> np.ndarray:
+    """Each classifier's vote (that of most of its 30 points) and Platt probability, as 2 × n."""
+    decisions = np.array([m.decide(p) for m, p in zip(classifiers, points, strict=True)])
+    slopes, offsets = np.array([(m.slope, m.offset) for m in classifiers]).T
     means = decisions.mean(axis=1)
     lead = np.sign(decisions).sum(axis=1)
-    ballots = np.where(np.isnan(means), NO_VOTE, np.where(lead == 0, means, lead) > 0)
-    return np.array([ballots, expit(slopes * np.nan_to_num(means) + offsets)])
+    window_votes = np.where(np.isnan(means), NO_VOTE, np.where(lead == 0, means, lead) > 0)
+    return np.array([window_votes, expit(slopes * np.nan_to_num(means) + offsets)])
 
 
 def _by_window(weather: np.ndarray, windows: np.ndarray, points: np.ndarray) -> np.ndarray:
     return features(weather, windows, points, gaps_allowed=True).swapaxes(0, 1)
 
 
-def _season_polls(weather: np.ndarray, labels: np.ndarray, coming: np.ndarray) -> np.ndarray:
+def _season_predictions(weather: np.ndarray, labels: np.ndarray, coming: np.ndarray) -> np.ndarray:
     points = features(coming, gaps_allowed=True)
-    polls = [poll(train(weather, labels, kernel), points) for kernel in KERNELS]
-    return np.array(polls, np.float16)
+    predictions = [predict_votes(train(weather, labels, kernel), points) for kernel in KERNELS]
+    return np.array(predictions, np.float16)
 
 
 def _training(history: History, area: int, season: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -104,10 +117,10 @@ def _training(history: History, area: int, season: int) -> tuple[np.ndarray, np.
     return weather[usable], labels[usable]
 
 
-def _past_polls(
+def _past_predictions(
     history: History, previous: State, options: SvmOptions
 ) -> tuple[dict[str, np.ndarray], dict[int, dict[int, str]], list[int]]:
-    """Polls by key, the keys by area and season, and the areas that must wait for a later run."""
+    """Votes by cache key, the keys by area and season, and the areas left for a later run."""
     from joblib import Parallel, delayed
 
     kept = dict(zip(previous.get("keys", ()), previous.get("polls", ()), strict=True))
@@ -120,7 +133,7 @@ def _past_polls(
             if training := _training(history, area, season):
                 cells[season] = fingerprint(*training, history.weather[area, season])
                 inputs[cells[season]] = (*training, history.weather[area, season])
-        if len(cells) < RECORD_YEARS:
+        if len(cells) < SELECTION_YEARS:
             continue
         missing = {key: value for key, value in inputs.items() if key not in kept}
         keys[area] = cells
@@ -129,7 +142,7 @@ def _past_polls(
         else:
             work |= missing
     done = Parallel(min(options.jobs, len(work)) or (-1 if len(work) > 1 else 1))(
-        delayed(_season_polls)(*inputs) for inputs in work.values()
+        delayed(_season_predictions)(*inputs) for inputs in work.values()
     )
     kept |= dict(zip(work, done, strict=True))
     wanted = [key for cells in keys.values() for key in cells.values() if key in kept]
@@ -137,55 +150,57 @@ def _past_polls(
     return {key: kept[key] for key in wanted}, dict(sorted(ready.items())), waiting
 
 
-def learn(history: History, previous: State, options: SvmOptions) -> tuple[State, Tally]:
-    """The committees of the coming season, and how those of earlier seasons voted."""
-    polls, keys, waiting = _past_polls(history, previous, options)
+def learn(history: History, previous: State, options: SvmOptions) -> tuple[State, VoteCounts]:
+    """The classifiers for the coming season, and the votes of each earlier season's selection."""
+    predictions, keys, waiting = _past_predictions(history, previous, options)
     areas, seasons = history.labels.shape
-    seated = np.full((2, areas, seasons, SEATS), float(NO_VOTE))
+    selected_votes = np.full((2, areas, seasons, ENSEMBLE_SIZE), float(NO_VOTE))
     hits, years = np.zeros((areas, len(WINDOWS)), np.int16), np.zeros(areas, int)
-    seats, owners = np.full((areas, SEATS), NO_VOTE), [""] * areas
-    kept, machines = _committees(previous), {}
+    selected, owners = np.full((areas, ENSEMBLE_SIZE), NO_VOTE), [""] * areas
+    kept, classifiers = _selected_classifiers(previous), {}
     for area, cells in keys.items():
         past = np.full((len(KERNELS), 2, seasons, len(WINDOWS)), float(NO_VOTE))
-        past[:, :, list(cells)] = np.stack([polls[key] for key in cells.values()], axis=2)
+        past[:, :, list(cells)] = np.stack([predictions[key] for key in cells.values()], axis=2)
         for season in range(seasons):
-            right, judged = record(past[:, 0, :season], history.labels[area, :season])
-            if judged[0] < RECORD_YEARS:
+            right, judged = count_correct(past[:, 0, :season], history.labels[area, :season])
+            if judged[0] < SELECTION_YEARS:
                 continue
-            best, scores = elect(right / judged[0])
+            best, scores = select_windows(right / judged[0])
             kernel = KERNELS.index(options.kernel) if options.kernel in KERNELS else scores.argmax()
-            seated[:, area, season] = past[kernel, :, season][:, best[kernel]]
+            selected_votes[:, area, season] = past[kernel, :, season][:, best[kernel]]
             if season == seasons - 1 and (training := _training(history, area, season)):
-                hits[area], years[area], seats[area] = right[kernel], judged[0], best[kernel]
+                hits[area], years[area], selected[area] = right[kernel], judged[0], best[kernel]
                 key = owners[area] = fingerprint(*training, best[kernel], KERNELS[kernel])
-                machines[key] = kept.get(key) or train(*training, KERNELS[kernel], best[kernel])
+                classifiers[key] = kept.get(key) or train(*training, KERNELS[kernel], best[kernel])
     state = {
-        "keys": list(polls),
-        "polls": np.array(list(polls.values()), np.float16),
-        "machines": svm.to_frame((key, m) for key, own in machines.items() for m in own),
+        "keys": list(predictions),
+        "polls": np.array(list(predictions.values()), np.float16),
+        "machines": svm.to_frame((key, m) for key, own in classifiers.items() for m in own),
         "owners": owners,
         "hits": hits,
         "years": years,
-        "seats": seats,
+        "seats": selected,
         "waiting": [history.areas[area] for area in waiting],
         "unfinished": bool(waiting),
     }
-    return state, Tally.of(*seated)
+    return state, VoteCounts.of(*selected_votes)
 
 
-def vote(state: State, weather: np.ndarray) -> Tally:
-    """Ask the committees about areas × days × 2, in the state's order of areas."""
-    committees = _committees(state)
-    seated = np.full((2, len(weather), SEATS), float(NO_VOTE))
+def vote(state: State, weather: np.ndarray) -> VoteCounts:
+    """The votes on the weather of areas × days × 2, in the state's order of areas."""
+    by_area = _selected_classifiers(state)
+    selected_votes = np.full((2, len(weather), ENSEMBLE_SIZE), float(NO_VOTE))
     for area, key in enumerate(state["owners"]):
         if key:
-            seated[:, area] = poll(committees[key], features(weather[area], state["seats"][area]))
-    return Tally.of(*seated)
+            selected_votes[:, area] = predict_votes(
+                by_area[key], features(weather[area], state["seats"][area])
+            )
+    return VoteCounts.of(*selected_votes)
 
 
-def _committees(state: State) -> dict[str, list[Machine]]:
-    committees = defaultdict(list)
+def _selected_classifiers(state: State) -> dict[str, list[Classifier]]:
+    by_area = defaultdict(list)
     if "machines" in state:
-        for key, machine in svm.from_frame(state["machines"]):
-            committees[key].append(machine)
-    return committees
+        for key, classifier in svm.from_frame(state["machines"]):
+            by_area[key].append(classifier)
+    return by_area

@@ -10,8 +10,8 @@ from arbowatch_svm_markov.cycles import earlier
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.logistic import fit_logistic
 
-LEAST_YEARS = 5
-"""The seasons that an area needs before the regression speaks for it."""
+MIN_YEARS = 5
+"""The seasons that an area needs before the regression is used for it."""
 
 _RECENT_MONTHS = 4
 _CONSTANT, _ENSO, _WEATHER = 0, -3, [-2, -1]
@@ -64,7 +64,7 @@ class Regression(NamedTuple):
             used = np.full(len(ridge), known.any())
             while used.any():
                 weights[season, used] = fit_logistic(rows[:, used], targets, ridge[used])
-                # Weather that has pointed the wrong way is ignored, never read backwards.
+                # The weather's coefficients are constrained to be non-negative.
                 if not (backwards := [term for term in _WEATHER if weights[season, term] < 0]):
                     break
                 used[backwards], weights[season, backwards] = False, 0
@@ -76,6 +76,6 @@ class Regression(NamedTuple):
         return expit((self.terms * self.weights).sum(axis=-1))
 
     @property
-    def heeds_weather(self) -> np.ndarray:
+    def uses_weather(self) -> np.ndarray:
         """Whether the weather moved the probability."""
         return ((self.terms * self.weights)[..., _WEATHER] != 0).any(axis=-1)

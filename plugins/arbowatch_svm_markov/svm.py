@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 
-class Setting(NamedTuple):
+class Hyperparameters(NamedTuple):
     """What is tuned. ``rbf`` is exp(−γ|x − y|²) and ``sigmoid`` is tanh(γ x·y + coef0)."""
 
     kernel: str
@@ -54,11 +54,11 @@ def standardiser(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Machine:
+class Classifier:
     """A fitted classifier with Platt's `slope` and `offset`."""
 
     window: int
-    setting: Setting
+    setting: Hyperparameters
     centre: np.ndarray
     spread: np.ndarray
     support: np.ndarray
@@ -69,7 +69,12 @@ class Machine:
 
     @classmethod
     def train(
-        cls, window: int, setting: Setting, points: np.ndarray, labels: np.ndarray, *platt: float
+        cls,
+        window: int,
+        setting: Hyperparameters,
+        points: np.ndarray,
+        labels: np.ndarray,
+        *platt: float,
     ) -> Self:
         """Fit to points × features, which are standardised first."""
         centre, spread = standardiser(points)
@@ -92,28 +97,28 @@ _ARRAYS = ("centre", "spread", "support", "weights")
 _NUMBERS = ("intercept", "slope", "offset")
 _SCHEMA = pl.Schema(
     {"key": pl.String, "window": pl.Int64, "kernel": pl.String}
-    | dict.fromkeys((*Setting._fields[1:], *_NUMBERS), pl.Float64)
+    | dict.fromkeys((*Hyperparameters._fields[1:], *_NUMBERS), pl.Float64)
     | dict.fromkeys(_ARRAYS, pl.List(pl.Float64))
 )
 
 
-def to_frame(machines: Iterable[tuple[str, Machine]]) -> pl.DataFrame:
+def to_frame(classifiers: Iterable[tuple[str, Classifier]]) -> pl.DataFrame:
     """Machines as a table for the store, each under the key of what it was fitted to."""
     rows = [
-        {"key": key, "window": machine.window}
-        | machine.setting._asdict()
-        | {name: getattr(machine, name) for name in _NUMBERS}
-        | {name: getattr(machine, name).ravel().tolist() for name in _ARRAYS}
-        for key, machine in machines
+        {"key": key, "window": classifier.window}
+        | classifier.setting._asdict()
+        | {name: getattr(classifier, name) for name in _NUMBERS}
+        | {name: getattr(classifier, name).ravel().tolist() for name in _ARRAYS}
+        for key, classifier in classifiers
     ]
     return pl.DataFrame(rows, schema=_SCHEMA)
 
 
-def from_frame(frame: pl.DataFrame) -> Iterator[tuple[str, Machine]]:
+def from_frame(frame: pl.DataFrame) -> Iterator[tuple[str, Classifier]]:
     """The inverse of `to_frame`."""
     for row in frame.iter_rows(named=True):
         centre, spread, support, weights = (np.array(row[name]) for name in _ARRAYS)
-        setting = Setting(*(row[name] for name in Setting._fields))
+        setting = Hyperparameters(*(row[name] for name in Hyperparameters._fields))
         arrays = centre, spread, support.reshape(-1, 2), weights
         numbers = {name: row[name] for name in _NUMBERS}
-        yield row["key"], Machine(row["window"], setting, *arrays, **numbers)
+        yield row["key"], Classifier(row["window"], setting, *arrays, **numbers)

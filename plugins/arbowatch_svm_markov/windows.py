@@ -23,12 +23,12 @@ POINTS = np.arange(30)
 """A window is seen at five consecutive starts by six consecutive lengths."""
 
 _MONTHS = Calendar("month")
-_LEAST_SHARE_OF_DAYS = 0.9
+_MIN_SHARE_OF_DAYS = 0.9
 
 
 @dataclass(frozen=True)
 class Span:
-    """The seven months whose weather speaks for a season; `lead` counts from its first month."""
+    """The seven months whose weather predicts a season; `lead` counts from its first month."""
 
     calendar: Calendar
     lead: int
@@ -48,7 +48,7 @@ class Span:
         return _MONTHS.shift(self.calendar.season_start(season), self.lead - SPAN_MONTHS)
 
     def target(self, data: Snapshot) -> int:
-        """The season to speak of: the latest whose span has begun."""
+        """The season to predict: the latest whose span has begun."""
         season = self.calendar.season_of(data.as_of)
         return season + (self.first_day(season + 1) <= data.as_of)
 
@@ -84,7 +84,7 @@ def daily_weather(data: Snapshot, span: Span, seasons: Sequence[int]) -> np.ndar
 
 def is_complete(weather: np.ndarray) -> np.ndarray:
     """Whether each span of … × days × 2 has enough days to learn from."""
-    return np.isfinite(weather).all(axis=-1).mean(axis=-1) >= _LEAST_SHARE_OF_DAYS
+    return np.isfinite(weather).all(axis=-1).mean(axis=-1) >= _MIN_SHARE_OF_DAYS
 
 
 def features(
@@ -121,7 +121,7 @@ def features(
     spacing = np.where(gaps > 0, reach / np.maximum(gaps, 1), stop - first)
     mean = total(np.where(seen, temperature, 0)) / np.maximum(days, 1)
     values = np.stack([mean, spacing], axis=-1)
-    short = (days < _LEAST_SHARE_OF_DAYS * (stop - first))[..., None]
+    short = (days < _MIN_SHARE_OF_DAYS * (stop - first))[..., None]
     if not short.any():
         return values
     return np.where(short, _span_features(weather, seen, peak) if gaps_allowed else np.nan, values)

@@ -9,15 +9,15 @@ from typing import Any, Literal, Self
 import numpy as np
 import polars as pl
 
-from arbowatch_richards.peak_week.features import KEYS, MOST_REGIONS, with_contrasts
+from arbowatch_richards.peak_week.features import KEYS, MAX_REGIONS, with_contrasts
 
 Form = Literal["default", "paper"]
 
-FEWEST_EPIDEMICS = 40
+MIN_EPIDEMICS = 40
 POOLED = ""
-_FEWEST_FOR_A_REGION = 200
+_MIN_FOR_A_REGION = 200
 _FORWARD_SEASONS = 5
-_FEWEST_ERRORS = 100
+_MIN_ERRORS = 100
 _COVERAGE = 0.8
 
 _DEFAULT = {
@@ -28,7 +28,7 @@ _DEFAULT = {
     "max_bins": 63,
 }
 # What another region's epidemic weighs in a region's model, against 1 for its own.
-_BORROWED = 0.2
+_OTHER_REGION_WEIGHT = 0.2
 _NODES = (
     "children_left",
     "children_right",
@@ -101,16 +101,16 @@ def own_regions(examples: pl.DataFrame) -> list[str]:
     """The regions with enough epidemics, over enough seasons, for a model of their own."""
     sizes = examples.group_by("region").agg(pl.len(), pl.col("season").n_unique())
     enough = sizes.filter(
-        pl.col("len").is_between(_FEWEST_FOR_A_REGION, examples.height - 1),
+        pl.col("len").is_between(_MIN_FOR_A_REGION, examples.height - 1),
         pl.col("season") >= 3,
         pl.col("region") != POOLED,
     )
-    largest = enough.sort("len", "region", descending=True).head(MOST_REGIONS)
+    largest = enough.sort("len", "region", descending=True).head(MAX_REGIONS)
     return sorted(largest["region"])
 
 
 def rows_of(examples: pl.DataFrame, region: str, own: list[str]) -> pl.DataFrame:
-    """The examples that a region's model answers for; the pooled one takes all that are left."""
+    """The examples that a region's model predicts; the pooled one takes all that are left."""
     column = pl.col("region")
     return examples.filter(~column.is_in(own) if region == POOLED else column == region)
 
@@ -137,7 +137,7 @@ def forward(examples: pl.DataFrame, form: Form, seasons: int = _FORWARD_SEASONS)
     parts = [examples.select(*KEYS, predicted=0.0, reference=0.0).clear()]
     for season in examples["season"].unique().sort().tail(seasons):
         past = examples.filter(pl.col("season") < season)
-        if past.height >= FEWEST_EPIDEMICS and past["season"].n_unique() >= 2:
+        if past.height >= MIN_EPIDEMICS and past["season"].n_unique() >= 2:
             parts.append(hindcast(past, examples.filter(pl.col("season") == season), form))
     return pl.concat(parts)
 
@@ -151,8 +151,8 @@ def margin(record: pl.DataFrame, region: str, examples: pl.DataFrame) -> float:
     """
     recent = record.filter(pl.col("season") > pl.col("season").max() - _FORWARD_SEASONS)
     own = _within(recent, region)
-    chosen = own if own.height >= _FEWEST_ERRORS else recent
-    if chosen.height < FEWEST_EPIDEMICS:
+    chosen = own if own.height >= _MIN_ERRORS else recent
+    if chosen.height < MIN_EPIDEMICS:
         chosen = examples.with_columns(predicted=pl.col("peak_week").median())
     errors, weights = chosen.select(
         error=(pl.col("peak_week") - pl.col("predicted")).abs(), weight=1 / pl.len().over("season")
@@ -169,7 +169,7 @@ def skill(record: pl.DataFrame) -> pl.DataFrame:
     scores = record.select(
         measure=pl.lit("rmse"), score=rmse("predicted"), reference=rmse("reference")
     )
-    measurable = (pl.col("reference") > 0) & (record.height >= FEWEST_EPIDEMICS // 2)
+    measurable = (pl.col("reference") > 0) & (record.height >= MIN_EPIDEMICS // 2)
     return scores.with_columns(
         skill=pl.when(measurable).then(1 - pl.col("score") / pl.col("reference")),
         n=pl.lit(record.height, pl.Int64),
@@ -193,7 +193,7 @@ def _boost(examples: pl.DataFrame, region: str, form: Form) -> tuple[Any, list[s
         examples = with_contrasts(examples)
         model.set_params(**_DEFAULT, min_samples_leaf=min(20, max(5, examples.height // 10)))
         if region != POOLED:
-            weights = np.where(examples["region"] == region, 1, _BORROWED)
+            weights = np.where(examples["region"] == region, 1, _OTHER_REGION_WEIGHT)
     predictors = [column.name for column in examples.drop(KEYS) if column.count()]
     values = _matrix(examples, predictors)
     if weights is not None:

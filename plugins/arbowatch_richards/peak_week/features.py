@@ -11,7 +11,7 @@ import polars as pl
 from arbowatch import Calendar, Snapshot
 
 KEYS = ("area", "season", "region", "peak_week")
-MOST_REGIONS = 30
+MAX_REGIONS = 30
 _MONTHS = Calendar("month")
 _LOW_TEMPERATURE, _WIDE_RANGE, _HUMID = 15, 10, 80
 _WEATHER = ("temp_min", "temp_mean", "temp_max", "precipitation")
@@ -96,7 +96,7 @@ def _places(data: Snapshot) -> pl.DataFrame:
     areas = _with_columns(data.areas, ("latitude", "longitude", "region"))
     region = pl.col("region")
     named = areas["region"].drop_nulls().n_unique()
-    if not 0 < named <= MOST_REGIONS and "region" in data.country.parent_area:
+    if not 0 < named <= MAX_REGIONS and "region" in data.country.parent_area:
         region = data.country.parent_area["region"](pl.col("area"))
     return areas.select(
         "area",

@@ -54,10 +54,10 @@ class PeakWeek(Model):
         # The first season is left out: nobody knows whether the one before it was epidemic.
         earlier = list(range(data.calendar.season_of(data.periods[0]) + 1, season))
         examples = self._features(data, earlier).drop_nulls("peak_week")
-        if examples.height < boosting.FEWEST_EPIDEMICS:
+        if examples.height < boosting.MIN_EPIDEMICS:
             raise Skip(
                 "It needs {needed} past epidemics to learn from, and there are {count}.",
-                needed=boosting.FEWEST_EPIDEMICS,
+                needed=boosting.MIN_EPIDEMICS,
                 count=examples.height,
             )
         record = boosting.forward(examples, form)

@@ -7,14 +7,14 @@ from scipy.linalg import block_diag, null_space
 from arbowatch import Skip
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch_glm import Glmm, laplace
-from arbowatch_glm.curvature import Curvature, Effects, Prior
+from arbowatch_glm.hessian import Effects, HessianFactor, Prior
 from arbowatch_glm.mixed import HYPERPRIORS, covariances, problem_of
 from arbowatch_glm.neighbours import Graph, borders
 from arbowatch_glm.panel import Panel
 from arbowatch_glm.terms import Term
 
 TRUE_LAGS = "temp_mean:1 precipitation:2 nino34:6"
-# Two pieces and an island.
+# Two components and an island.
 PAIRS = np.array([["a000", "a001"], ["a001", "a002"], ["a003", "a004"]])
 
 
@@ -51,11 +51,11 @@ def test_the_sparse_factorisation_is_the_dense_constrained_inverse(prior):
     hessian += design.T @ (weight.reshape(-1, 1) * design)
     own, _, common = effects.split(identity[0])
     free = block_diag(
-        np.eye(own.size), null_space(problem.graph.pieces.toarray()), np.eye(len(common))
+        np.eye(own.size), null_space(problem.graph.components.toarray()), np.eye(len(common))
     )
     covariance = free @ np.linalg.solve(free.T @ hessian @ free, free.T)
 
-    curvature, vector = Curvature(prior, weight), rng.standard_normal(effects.size)
+    curvature, vector = HessianFactor(prior, weight), rng.standard_normal(effects.size)
     np.testing.assert_allclose(curvature.solve(vector), covariance @ vector, atol=1e-6)
     variance = np.sum(design @ covariance * design, axis=1).reshape(weight.shape)
     np.testing.assert_allclose(curvature.moments().predictor, variance, rtol=1e-5)

@@ -121,10 +121,10 @@ def test_a_projection_holds_fewer_cases_than_people(watch):
 def test_intervals_hold_on_simulated_epidemics(world):
     final = finished(world).select("area", "season", peak="peak_week", size="observed_cases")
     options, parts = ScanOptions(), []
-    experience = scanner.learn(world.cut(date(2019, 1, 1)), options)
+    calibration = scanner.learn(world.cut(date(2019, 1, 1)), options)
     for year in range(2019, 2024):
         for month in (2, 4):
-            table, _ = scanner.scan(world.cut(date(year, month, 1)), options, experience)
+            table, _ = scanner.scan(world.cut(date(year, month, 1)), options, calibration)
             parts.append(table.filter(~pl.col("complete")).drop("peak"))
     both = pl.concat(parts).join(final, on=["area", "season"])
     assert both.height > 50

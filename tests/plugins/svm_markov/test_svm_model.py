@@ -16,9 +16,9 @@ from arbowatch.storage.fit_cache import FitCache
 from arbowatch.storage.store import Store
 from arbowatch_reports.common.signature import write_signatures
 from arbowatch_svm_markov import SvmMarkov, labels, paper, svm
-from arbowatch_svm_markov.committee import Tally
+from arbowatch_svm_markov.decision import classify_seasons
 from arbowatch_svm_markov.history import History
-from arbowatch_svm_markov.verdict import verdicts
+from arbowatch_svm_markov.voting import VoteCounts
 
 FIRST = 2001
 
@@ -144,8 +144,12 @@ def test_the_cycle_overturns_only_a_weaker_vote(votes_for, call):
     data = Snapshot.of(yearly(truth), step="month", as_of=date(2012, 12, 1))
     history = History.of(data, SvmMarkov().options)
     shape = history.labels.shape
-    tally = Tally(np.full(shape, votes_for), np.full(shape, 11), np.full(shape, 0.6))
-    row = verdicts(history, tally, None).filter(area="0", season=2013).row(0, named=True)
+    vote_counts = VoteCounts(np.full(shape, votes_for), np.full(shape, 11), np.full(shape, 0.6))
+    row = (
+        classify_seasons(history, vote_counts, None)
+        .filter(area="0", season=2013)
+        .row(0, named=True)
+    )
     assert (row["call"], row["overridden"]) == (call, not call)
     assert (row["basis"], row["probability"]) == (
         ("weather", 0.6) if call else ("cycle", pytest.approx(3 / 13))

@@ -10,14 +10,17 @@ from sklearn.svm import SVC
 
 from arbowatch import Country, Snapshot
 from arbowatch_svm_markov import cycles, paper, svm
-from arbowatch_svm_markov.committee import Tally, elect
+from arbowatch_svm_markov.decision import classify_seasons
 from arbowatch_svm_markov.history import History
 from arbowatch_svm_markov.logistic import fit_logistic, platt
 from arbowatch_svm_markov.options import SvmOptions
-from arbowatch_svm_markov.verdict import verdicts
+from arbowatch_svm_markov.voting import VoteCounts, select_windows
 from arbowatch_svm_markov.windows import GRID, SPAN_DAYS, Span, features
 
-SETTINGS = [svm.Setting("rbf", 0.5, 0.0, 1.0), svm.Setting("sigmoid", 0.1, -1.0, 1.0)]
+SETTINGS = [
+    svm.Hyperparameters("rbf", 0.5, 0.0, 1.0),
+    svm.Hyperparameters("sigmoid", 0.1, -1.0, 1.0),
+]
 
 
 def reference_svc(setting, cost):
@@ -67,12 +70,12 @@ def test_a_stored_machine_decides_as_scikit_learn_does(setting):
     rng = np.random.default_rng(1)
     points, new = rng.normal(25, 3, (120, 2)), rng.normal(25, 3, (40, 2))
     labels = (points[:, 0] + rng.normal(0, 2, 120) > 25).astype(float)
-    trained = svm.Machine.train(0, setting, points, labels)
-    [(_, machine)] = svm.from_frame(svm.to_frame([("key", trained)]))
+    trained = svm.Classifier.train(0, setting, points, labels)
+    [(_, classifier)] = svm.from_frame(svm.to_frame([("key", trained)]))
     mean, spread = points.mean(axis=0), points.std(axis=0)
     expected = reference_svc(setting, setting.cost).fit((points - mean) / spread, labels)
     decisions = expected.decision_function((new - mean) / spread)
-    assert machine.decide(new) == pytest.approx(decisions, abs=0.03)
+    assert classifier.decide(new) == pytest.approx(decisions, abs=0.03)
 
 
 def test_cross_validation_holds_out_whole_years():
@@ -109,7 +112,7 @@ def test_platt_never_reverses_a_classifier():
 def test_good_neighbours_beat_a_lone_perfect_window():
     accuracy = np.full(GRID, 0.4)
     accuracy[2, 2], accuracy[10:15, 5:10] = 1.0, 0.9
-    start, length = np.unravel_index(elect(accuracy.ravel())[0], GRID)
+    start, length = np.unravel_index(select_windows(accuracy.ravel())[0], GRID)
     assert len(start) == 11
     assert (accuracy[start, length] == 0.9).all()
 
@@ -117,7 +120,7 @@ def test_good_neighbours_beat_a_lone_perfect_window():
 def test_transitions_are_pooled_and_the_longer_run_speaks():
     labels = np.array([[1, 1, 0, 0, 1, 1, np.nan]] * 10 + [[1, 1, 1, 0, 1, 1, np.nan]] * 10)
     labels = np.vstack([labels, [0, 1, 0, 1, 1, 1, np.nan], [1, 0, 1, 0, 1, 0, np.nan]])
-    chance = cycles.switch_chance(labels)[1]
+    chance = cycles.switch_probability(labels)[1]
     assert chance[0, -1] == pytest.approx(20 / 31)
     assert chance[20, -1] == 1
     assert np.isnan(chance[21, -1])
@@ -128,7 +131,7 @@ def test_the_reference_cities_leave_two_epidemics_at_the_known_rate(reference):
     table = pl.read_csv(reference / "epidemic_years/labels.csv").sort("area", "season")
     labels = table["epidemic"].to_numpy().reshape(20, 17)[:, :12].astype(float)
     after_two = (labels[:, 8:11] == [0, 1, 1]).all(axis=1)
-    assert cycles.switch_chance(labels)[1][after_two, -1][0] == pytest.approx(0.66, abs=0.005)
+    assert cycles.switch_probability(labels)[1][after_two, -1][0] == pytest.approx(0.66, abs=0.005)
 
 
 def test_the_paper_s_transitions_are_those_of_its_cities(reference):
@@ -164,6 +167,6 @@ def test_a_lone_city_follows_the_paper_s_worked_example(transitions, votes_for, 
     data = Snapshot.of(cases, step="month", as_of=date(2012, 12, 1))
     history = History.of(data, SvmOptions(form="paper", transitions=transitions))
     votes = np.broadcast_to(np.arange(11) < votes_for, (*history.labels.shape, 11))
-    row = verdicts(history, Tally.of(votes.astype(int)), None).row(-1, named=True)
+    row = classify_seasons(history, VoteCounts.of(votes.astype(int)), None).row(-1, named=True)
     assert (row["season"], row["call"], row["overridden"]) == (2013, call, not call)
     assert row["probability"] == pytest.approx(probability)

@@ -1,7 +1,7 @@
 """Projects a running epidemic: simulate the rest of its season many times, and fit each outcome.
 
-A path is a curve drawn from `recent`'s posterior, times a random walk, over a background of cases.
-The spread of the outcomes gives the intervals, which are then stretched until they would have held
+A path is a curve drawn from the grid posterior, times a random walk, over a background of cases.
+The spread of the outcomes gives the intervals, which are then widened until they would have held
 on the watch's own finished epidemics.
 """
 
@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from arbowatch_richards import recent
+from arbowatch_richards import grid_posterior
 from arbowatch_richards.curve import GROWTH, LONGEST_SEASON, PEAK, Bounds
 from arbowatch_richards.engines import fit_curves
 from arbowatch_richards.seasons import Seasons
@@ -19,9 +19,9 @@ from arbowatch_richards.seasons import Seasons
 _TAIL = 0.05
 _DRAWS = 64
 _ROWS_A_BLOCK = 256
-_EVERYONE = 1e10
+_UNBOUNDED_POPULATION = 1e10
 # Finer than the forecasts' grid: a small error in b is a large one in the season's size.
-_GRID = recent.Grid(31, misfit=0.002)
+_GRID = grid_posterior.Grid(31, misfit=0.002)
 
 # On the scale of log cases: a path's first step, its weekly steps, and its drift a week.
 _JUMP, _WALK, _DRIFT = 0.15, 0.2, 0.06
@@ -34,12 +34,12 @@ _USUAL_ATTACK, _ATTACK_SPREAD, _LARGEST_ATTACK = 0.01, 1.0, 0.3
 
 # Intervals are calibrated apart for epidemics before their peak, just after it, and long after.
 _PHASES = (0, 6)
-_REPLAYS, _FEWEST_REPLAYS = 1200, 60
+_REPLAYS, _MIN_REPLAYS = 1200, 60
 
 
 @dataclass(frozen=True)
-class Experience:
-    """What a watch's finished epidemics say about its running ones.
+class Calibration:
+    """The prior and the interval calibration that are learnt from finished epidemics.
 
     Attributes:
         usual_peak: The centre and the scale of the prior for the peak week.
@@ -71,7 +71,7 @@ class Experience:
         halves = np.maximum(np.diff(ends, axis=-1), 0.01)
         needed = errors[..., None] * [-1, 1] / halves
         phases = _phase(seen, ends)
-        for phase in np.flatnonzero(np.bincount(phases) >= _FEWEST_REPLAYS):
+        for phase in np.flatnonzero(np.bincount(phases) >= _MIN_REPLAYS):
             stretch[:, phase] = np.quantile(needed[:, phases == phase], 1 - _TAIL, axis=1)
         # Areas share their season's surprises, so the replays are too alike to narrow on.
         return cls(usual_peak, np.clip(stretch, 1, 4))
@@ -92,23 +92,27 @@ class Projection:
 
 
 def project(
-    running: Seasons, experience: Experience, bounds: Bounds, threads: int | None = None
+    running: Seasons, calibration: Calibration, bounds: Bounds, threads: int | None = None
 ) -> Projection:
     """Project each epidemic from its last count to the end of its season."""
-    parameters, ends = _simulate(running, running.seen, experience.usual_peak, bounds, threads)
-    stretch = experience.stretch[:, _phase(running.seen, ends)]
+    parameters, ends = _simulate(running, running.seen, calibration.usual_peak, bounds, threads)
+    stretch = calibration.stretch[:, _phase(running.seen, ends)]
     ends[..., ::2] = ends[..., 1:2] + (ends[..., ::2] - ends[..., 1:2]) * stretch
     # Weekly counts never place a peak to better than a week.
     earliest = np.minimum(ends[0, :, 0], parameters[:, PEAK] - 0.5)
     latest = np.maximum(ends[0, :, 2], parameters[:, PEAK] + 0.5)
     so_far = np.nansum(running.counts, axis=1, keepdims=True)
-    to_come = np.minimum(np.expm1(np.maximum(ends[1], 0)), _room(running, so_far))
+    to_come = np.minimum(np.expm1(np.maximum(ends[1], 0)), _attack_limit(running, so_far))
     return Projection(parameters, np.c_[earliest, latest].clip(*bounds.peak), so_far + to_come)
 
 
-def _room(seasons: Seasons, so_far: np.ndarray, share: float = _LARGEST_ATTACK) -> np.ndarray:
+def _attack_limit(
+    seasons: Seasons, so_far: np.ndarray, share: float = _LARGEST_ATTACK
+) -> np.ndarray:
     """A share of each population, or the cases so far if they have already passed it."""
-    return np.maximum(share * np.nan_to_num(seasons.population, nan=_EVERYONE)[:, None], so_far)
+    return np.maximum(
+        share * np.nan_to_num(seasons.population, nan=_UNBOUNDED_POPULATION)[:, None], so_far
+    )
 
 
 def _phase(seen: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -137,13 +141,13 @@ def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.nda
     rows, week = np.arange(len(seasons)), np.arange(LONGEST_SEASON)
     counts = np.where(week < seen[:, None], seasons.counts, np.nan)
     future = _GRID.future
-    density, level = _GRID.likelihood(recent.windows(counts, rows, seen - 1))
+    density, level = _GRID.likelihood(grid_posterior.windows(counts, rows, seen - 1))
     peak = _GRID.curves[:, PEAK] + seen[:, None] - 1
     density -= 3 * np.log1p(((peak - usual_peak[0]) / usual_peak[1]) ** 2 / 5)
     density -= (np.log(_GRID.curves[:, GROWTH] / _USUAL_GROWTH) / _GROWTH_SPREAD) ** 2 / 2
     density -= (np.log(future.max(axis=1)) / _RISE_SPREAD) ** 2 / 2
     so_far = np.nansum(counts, axis=1, keepdims=True)
-    excess = (so_far + level * future.sum(axis=1)) / _room(seasons, so_far, _USUAL_ATTACK)
+    excess = (so_far + level * future.sum(axis=1)) / _attack_limit(seasons, so_far, _USUAL_ATTACK)
     density -= (np.log(np.maximum(excess, 1)) / _ATTACK_SPREAD) ** 2 / 2
 
     # Stratified draws, the same for every epidemic, so that no area's result depends on another's.
@@ -159,7 +163,7 @@ def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.nda
     walk = _JUMP * normal[:, 1:2] + _DRIFT * normal[:, 2:3] * np.minimum(week, 12)
     walk += _WALK * (normal[:, 3:] * (week > 0)).cumsum(axis=1)
     ahead = np.maximum(ahead, np.minimum(background, 2 * ahead[..., :1] + 0.5)) * np.exp(walk)
-    room = _room(seasons, so_far)[..., None]
+    room = _attack_limit(seasons, so_far)[..., None]
     ahead = np.diff(-room * np.expm1(-ahead.cumsum(axis=-1) / room), prepend=0)
 
     steps = np.clip(week - seen[:, None] + 1, 0, week[-1])[:, None]

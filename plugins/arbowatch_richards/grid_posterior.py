@@ -1,6 +1,6 @@
-"""Which Richards curves could have given the latest weeks: a posterior over a grid of curves.
+"""A posterior over a grid of Richards curves, given the latest weeks.
 
-Before its peak an epidemic does not fix its own curve, so projections and forecasts weigh many.
+Before its peak an epidemic does not identify its curve, so projections average over many.
 Each is fitted to the square roots of the weekly counts, older weeks counting less, and gets the
 Student likelihood  (RSS + floor)^(−ν/2).  Weekly errors are correlated, so ν is well below the
 number of weeks.
@@ -14,8 +14,8 @@ from arbowatch_richards import curve
 
 WINDOW = 16
 _HALF_LIFE = 8.0
-_FREEDOM = 8.0
-_LEAST_VARIANCE = 0.05
+_DEGREES_OF_FREEDOM = 8.0
+_MIN_VARIANCE = 0.05
 
 
 class Grid:
@@ -49,9 +49,9 @@ class Grid:
         past = self._shapes[:, :WINDOW]
         product = (weights * roots) @ np.sqrt(past).T
         scale = product / (weights @ past.T)
-        squares = (1 + self.misfit) * roots**2 + _LEAST_VARIANCE
+        squares = (1 + self.misfit) * roots**2 + _MIN_VARIANCE
         error = (weights * squares).sum(axis=1, keepdims=True) - scale * product
-        return -_FREEDOM / 2 * np.log(error), scale**2
+        return -_DEGREES_OF_FREEDOM / 2 * np.log(error), scale**2
 
 
 def windows(counts: np.ndarray, rows: np.ndarray, last: np.ndarray) -> np.ndarray:

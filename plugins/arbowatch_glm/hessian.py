@@ -130,7 +130,7 @@ class Moments:
         return float(dense + self.spatial * prior.spatial)
 
 
-class Curvature:
+class HessianFactor:
     """The prior precision plus the likelihood's curvature `weight`, under the CAR's constraints."""
 
     def __init__(self, prior: Prior, weight: np.ndarray) -> None:
@@ -159,12 +159,12 @@ class Curvature:
             common[shared, columns] += with_shared
             common[columns, shared] += with_shared.T
 
-        # The floor keeps a piece of the map that has no counts invertible.
+        # The floor keeps a component of the map that has no counts invertible.
         self.diagonal = np.maximum(local[:, 0], 1e-8)
         matrix = prior.spatial * problem.graph.precision + sparse.diags_array(self.diagonal)
         self.sparse = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         self.towards_sum = self.sparse.solve(np.ones(len(weight)))
-        self.sum_variance = problem.graph.pieces @ self.towards_sum
+        self.sum_variance = problem.graph.components @ self.towards_sum
         self.spatial_response = self._solve_spatial(self.cross)
         self.factor = cho_factor(common - self.cross.T @ self.spatial_response, lower=True)
         self.log_determinant += (
@@ -222,7 +222,7 @@ class Curvature:
         return Moments(variance, own_covariance, spatial_trace, root @ root.T)
 
     def _own_given(self, spatial: np.ndarray, common: np.ndarray, quarters: slice) -> np.ndarray:
-        """How the areas' quarters answer a change in the other effects."""
+        """The conditional mean of the areas' quarters, given the other effects."""
         effects, response = self.effects, self.response[:, quarters]
         change = (self.inverse[:, quarters] * self.mass[:, None]) @ common[effects.shared]
         change += response[..., :1] * spatial[:, None]
@@ -231,10 +231,10 @@ class Curvature:
         return np.negative(change, out=change)
 
     def _solve_spatial(self, columns: np.ndarray) -> np.ndarray:
-        """Solve, then condition on each piece's sum being zero."""
-        pieces = self.effects.problem.graph.pieces
+        """Solve, then condition on each component's sum being zero."""
+        components = self.effects.problem.graph.components
         free = self.sparse.solve(columns)
-        excess = pieces.T @ (pieces @ free / self.sum_variance[:, None])
+        excess = components.T @ (components @ free / self.sum_variance[:, None])
         return free - self.towards_sum[:, None] * excess
 
 
