@@ -198,7 +198,7 @@ def score_alarms(state: str, issued: pl.DataFrame, alarm: pl.Expr) -> Alarms:
         .with_columns(
             alarm=pl.col("alarm").forward_fill().over("area") & period.is_between(FIRST, LAST),
             high=pl.col("truth").rolling_sum(4).over("area") >= onset_line(pl.col("population")),
-            onset_counts=period.is_between(FIRST_ONSET, WEEKS.shift(LAST, 2)),
+            onset_counts=period.is_between(FIRST_ONSET, LAST),
             alarm_counts=period <= LAST_FORECAST,
         )
     )

@@ -32,6 +32,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_hindcast_unless_set():
+    """Nearly every test's week is a watch's first, and would replay a year."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("arbowatch.pipeline.hindcast.DEFAULT_WEEKS", 0)
+        yield
+
+
 @pytest.fixture(scope="session")
 def reference() -> Path:
     """The folder of real data, which is not part of the repository."""

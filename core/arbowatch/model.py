@@ -146,6 +146,8 @@ class Model(ABC):
         version: Raise it when the meaning of the state changes; stored fits are then discarded.
         weekly: Whether the weekly run includes the model unless the settings say otherwise.
         prior_weight: Its weight in the ensemble before it has a record; 0 keeps it out.
+        quick: Whether it fits within seconds and predicts in well under one. Such models and the
+            baselines make a new watch's hindcast.
         baseline: Whether other models are scored against it.
         preferred_for: The outputs for which it wins a tie of records. The first such model
             is also the default of ``scan`` (epidemics) and of ``outlook`` (outlooks).
@@ -161,6 +163,7 @@ class Model(ABC):
     version: ClassVar[int] = 1
     weekly: ClassVar[bool] = True
     prior_weight: ClassVar[float] = 1.0
+    quick: ClassVar[bool] = False
     baseline: ClassVar[bool] = False
     labels: ClassVar[Labels] = Labels()
     preferred_for: ClassVar[tuple[Output, ...]] = ()

@@ -52,6 +52,9 @@ class Week:
             channel_median, channel_high`, to the last forecast.
         total_quantiles: `period_start, horizon, quantile, value` of that total, from joint
             draws; horizons up to 0 are the nowcast.
+        aggregates: `alerts`, `status` and `thresholds` like the areas', and `quantiles` like
+            `total_quantiles`, for each region and for `tables.WHOLE_WATCH`, which are their `area`.
+            Weeks that release 0.1.0 stored have none.
         runs: Every model and the ensemble, by name.
         track_record: Scores of earlier runs' forecasts and warnings, as tables by name.
         warning_probability: The `p_exceed` from which an area gets a warning.
@@ -76,6 +79,7 @@ class Week:
     warning_probability: float
     warning_periods: int = 4
     fallback: bool = False
+    aggregates: dict[str, pl.DataFrame] = field(default_factory=dict)
     notes: tuple[Message, ...] = ()
 
     def table(self, output: str) -> pl.DataFrame | None:

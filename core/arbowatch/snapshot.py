@@ -146,6 +146,15 @@ class Snapshot:
             enso=_until(self.enso, "period_start", last_whole_month),
         )
 
+    def select(self, areas: Sequence[str]) -> Self:
+        """The snapshot of some of its areas."""
+        kept = {
+            name: table.filter(pl.col("area").is_in(areas))
+            for name in ("cases", "areas", "vintages", "climate", "climate_forecast")
+            if (table := getattr(self, name)) is not None
+        }
+        return replace(self, listed=frozenset(areas), **kept)
+
     @property
     def is_replayed(self) -> bool:
         """Whether the counts are known to be those that had been reported by `as_of`."""

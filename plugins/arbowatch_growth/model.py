@@ -29,6 +29,7 @@ class Growth(Model):
     description = "A regression on recent growth and the season, pooled over areas"
     needs = Needs(years=1.5)
     refit = "year"
+    quick = True
 
     def weight(self, horizon: int, step: Step) -> float:
         return self.prior_weight if horizon <= _HORIZONS[step] else 0.0

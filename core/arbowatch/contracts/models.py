@@ -65,7 +65,7 @@ def _check_declaration(model: Model) -> None:
 
 def _check_runs(model: Model, data: Snapshot, name: str) -> None:
     earlier = data.cut(data.calendar.shift(data.as_of, -1))
-    task = make_task(_without_last_area(earlier), _HORIZON)
+    task = make_task(earlier.select(earlier.area_ids[:-1] or earlier.area_ids), _HORIZON)
     with rule(name, "must answer inputs that meet its needs"):
         check_needs(model, task.data)
         inputs = task.data.cases.clone()
@@ -148,16 +148,6 @@ def _check_scale(forecasts: pl.DataFrame | None, data: Snapshot) -> None:
         0.1 < (median + 1) / (observed + 1) < 10,
         f"its medians add up to {median:.0f} in a period that had {observed}",
     )
-
-
-def _without_last_area(data: Snapshot) -> Snapshot:
-    kept = data.area_ids[:-1] or data.area_ids
-    tables = {
-        name: table.filter(pl.col("area").is_in(kept))
-        for name in ("cases", "areas", "vintages", "climate", "climate_forecast")
-        if (table := getattr(data, name)) is not None
-    }
-    return replace(data, listed=frozenset(kept), **tables)
 
 
 def _edge_cases(model: Model, data: Snapshot) -> Iterator[tuple[str, Snapshot]]:

@@ -151,6 +151,7 @@ def backtest(
     rules: AlertRules | None = None,
     nowcasting: NowcastSettings | None = None,
     progress: Callable[[date], None] = lambda origin: None,
+    hindcast_weeks: int | None = None,
 ) -> Backtest:
     """Forecast and warn at each origin as the weekly run does, and score against `data`.
 
@@ -160,6 +161,7 @@ def backtest(
         baseline: What `relative_wis` compares with; by default `baseline_at` horizon 1.
         members: The models that the ensemble may use; by default as in the weekly run.
         progress: Called with each origin once it is done.
+        hindcast_weeks: The record that the ensemble has at the first origin, as a new watch does.
     """
     rules = rules or AlertRules.model_validate(data.country.alerts)
     nowcasting = nowcasting or NowcastSettings()
@@ -181,6 +183,7 @@ def backtest(
         nowcasting=nowcasting,
         members=(tuple(members) if members else None) if ENSEMBLE in wanted else (),
         forecasts_only=True,
+        hindcast_weeks=hindcast_weeks,
     )
     warners = [*wanted, *filter(None, [baseline])]
     if horizon < calendar.periods_in(rules.warning_weeks):

@@ -20,4 +20,5 @@ def replay(data: Snapshot, plan: Plan, origins: Sequence[date]) -> Iterator[Stag
         stages = Stages(data.cut(day), plan, archive, fits)
         yield stages
         if stages.members:
+            archive.entries |= stages.hindcast
             archive.add(stages.data.as_of, stages.issued)

@@ -51,6 +51,7 @@ class Selection:
             rules=setup.rules,
             nowcasting=setup.settings.nowcast,
             progress=progress,
+            hindcast_weeks=setup.settings.operations.hindcast_weeks,
         )
 
 

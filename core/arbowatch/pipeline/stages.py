@@ -6,9 +6,11 @@ This is the only place where they are wired together, and it knows no store. The
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from arbowatch.configuration import Setup
@@ -16,9 +18,12 @@ from arbowatch.forecasting import ensemble
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.model import Model, Task
 from arbowatch.periods import Calendar
+from arbowatch.pipeline.aggregates import aggregates
 from arbowatch.pipeline.archive import Archive, MemoryArchive
+from arbowatch.pipeline.hindcast import hindcast
 from arbowatch.results import ModelRun
 from arbowatch.scoring import track_record
+from arbowatch.scoring.track_record import Issued
 from arbowatch.settings import AlertRules, NowcastSettings
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fit_cache import FitCache
@@ -32,6 +37,7 @@ class Plan:
     Attributes:
         members: The `models` that the ensemble combines; by default `default_members`.
         forecasts_only: Whether models may leave out their other outputs.
+        hindcast_weeks: How far back a watch without a record hindcasts; None for the default.
     """
 
     models: Mapping[str, Model]
@@ -40,6 +46,7 @@ class Plan:
     nowcasting: NowcastSettings = field(default_factory=NowcastSettings)
     members: tuple[str, ...] | None = None
     forecasts_only: bool = False
+    hindcast_weeks: int | None = 0
 
     @classmethod
     def of(cls, setup: Setup, calendar: Calendar) -> Self:
@@ -49,6 +56,7 @@ class Plan:
             horizon=setup.horizon(calendar),
             rules=setup.rules,
             nowcasting=setup.settings.nowcast,
+            hindcast_weeks=setup.settings.operations.hindcast_weeks,
         )
 
 
@@ -112,10 +120,21 @@ class Stages:
         return default_members(plan.models, plan.horizon, self.data.calendar)
 
     @cached_property
+    def hindcast(self) -> dict[date, Issued]:
+        """What earlier weeks would have issued; nothing once the archive has a record."""
+        if self.plan.hindcast_weeks == 0 or any(self.archive.before(self.data.as_of, ["warnings"])):
+            return {}
+        return hindcast(self)
+
+    @property
+    def _past(self) -> Archive:
+        return MemoryArchive(self.hindcast) if self.hindcast else self.archive
+
+    @cached_property
     def track_record(self) -> dict[str, pl.DataFrame]:
         """The forecasts and warnings of earlier weeks, scored against today's counts."""
         return track_record.score(
-            self.archive.before(self.data.as_of),
+            self._past.before(self.data.as_of),
             self.data,
             self.plan.models,
             nowcast=self.nowcast,
@@ -127,7 +146,7 @@ class Stages:
     def ensemble(self) -> ModelRun:
         """The members' forecasts, weighted by their record."""
         forecasts = ensemble.stacked(map(self.run, self.members))
-        earlier = self.archive.before(self.data.as_of, ["forecasts"])
+        earlier = self._past.before(self.data.as_of, ["forecasts"])
         record = track_record.record(earlier, self.data, self.nowcast)
         return ensemble.combined(self.task, forecasts, self.plan.models, record)
 
@@ -146,17 +165,27 @@ class Stages:
 
     def alerts_from(self, forecasts: pl.DataFrame | None) -> pl.DataFrame:
         """The alerts table that any one model's forecasts would give."""
-        previous = self.archive.last_warnings(self.data.as_of)
+        previous = self._past.last_warnings(self.data.as_of)
         rules = self.warning_rules
         return alerts.alerts(self.data, self.status, self.thresholds, forecasts, rules, previous)
 
     @cached_property
+    def estimates(self) -> np.ndarray:
+        """Areas × periods: the counts that go into sums."""
+        return totals.carried_forward(self.data, self.nowcast)
+
+    @cached_property
+    def aggregates(self) -> dict[str, pl.DataFrame]:
+        """The levels, forecasts and warnings of each region and of the whole watch."""
+        return aggregates(self)
+
+    @cached_property
     def totals(self) -> dict[str, pl.DataFrame]:
         """`Week.total` and `Week.total_quantiles`."""
-        data, plan, forecasts = self.data, self.plan, self.ensemble.prediction.forecasts
+        plan = self.plan
         return {
-            "total": totals.total_curve(data, self.nowcast, plan.rules, plan.horizon),
-            "total_quantiles": totals.total_quantiles(data, self.nowcast, forecasts),
+            "total": totals.total_curve(self.data, self.estimates, plan.rules, plan.horizon),
+            "total_quantiles": totals.total_quantiles(self.aggregates["quantiles"]),
         }
 
     @cached_property

@@ -1,6 +1,5 @@
 """The stages as steps of the weekly run, each of which reads the store and writes to it."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,14 +7,14 @@ from typing import Any
 import polars as pl
 
 from arbowatch.configuration import Setup
-from arbowatch.pipeline.archive import StoredArchive
+from arbowatch.pipeline.archive import StoredArchive, pack_hindcast, unpack_hindcast
 from arbowatch.pipeline.stages import Plan, Stages
 from arbowatch.registry import ENSEMBLE
 from arbowatch.results import ModelRun, Week
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.fit_cache import FitCache
-from arbowatch.storage.week_store import ISSUED, WeekStore
+from arbowatch.storage.week_store import AGGREGATE, HINDCAST, ISSUED, WeekStore
 
 # The bundle that holds each stage whose result is a single table.
 _BUNDLES = {"nowcast": "nowcast", "thresholds": "thresholds", "status": "transmission"}
@@ -90,21 +89,27 @@ class Steps:
         return run
 
     def track_record(self) -> dict[str, pl.DataFrame]:
-        """Score the forecasts and warnings of earlier weeks against today's counts."""
-        scores = self._stages("nowcast", "status").track_record
+        """Score the forecasts and warnings of earlier weeks against today's counts.
+
+        A watch's first week has none, and hindcasts them.
+        """
+        stages = self._stages("nowcast", "status")
+        if stages.hindcast or self.week_store.bundle_dir.has(HINDCAST):
+            self.results.write(HINDCAST, self.stamp, pack_hindcast(stages.hindcast))
+        scores = stages.track_record
         notes = [note.to_json() for note in self._archive.notes()]
         self.results.write("track_record", self.stamp, {**scores, "notes": notes})
         return scores
 
     def ensemble(self) -> ModelRun:
         """Combine the models that ran."""
-        run = self._stages("nowcast", runs=self.setup.models).ensemble
+        run = self._after_models("nowcast").ensemble
         self.results.write_run(self.stamp, run)
         return run
 
     def alerts(self) -> pl.DataFrame:
         """Decide who must act, and keep what later weeks will score."""
-        stages = self._stages(*_BUNDLES, runs=self.setup.models)
+        stages = self._after_models(*_BUNDLES)
         stages.ensemble = self.results.run(self.stamp, ENSEMBLE)
         data = self.data
         is_past = not self.week_store.about().get("is_newest", True)
@@ -113,6 +118,7 @@ class Steps:
         contents: dict[str, Any] = {
             "alerts": stages.alerts,
             **stages.totals,
+            **{AGGREGATE + name: table for name, table in stages.aggregates.items()},
             "models": list(self.setup.models),
             "warning_probability": stages.warning_rules.warning_probability,
             "warning_periods": self.setup.warning_periods(data.calendar),
@@ -134,15 +140,22 @@ class Steps:
         data = self.week_store.snapshot(self.stamp, self.setup.country, weather=True)
         return self._stages("nowcast", data=data)
 
-    def _stages(
-        self, *stored: str, runs: Collection[str] = (), data: Snapshot | None = None
-    ) -> Stages:
-        """The stages, with the results of the `stored` ones and the `runs`' forecasts loaded."""
+    def _stages(self, *stored: str, data: Snapshot | None = None) -> Stages:
+        """The stages, with the results of the `stored` ones loaded."""
         fits = FitCache(self.week_store.store.fits(self.week_store.watch))
         stages = Stages(data or self.data, self._plan, self._archive, fits)
         for name in stored:
             setattr(stages, name, self.results.read(_BUNDLES[name], self.stamp, [name])[name])
-        stages.runs = {name: self.results.run(self.stamp, name, ["forecasts"]) for name in runs}
+        return stages
+
+    def _after_models(self, *stored: str) -> Stages:
+        """`_stages` with the models' forecasts and the hindcast loaded too."""
+        stages, stamp = self._stages(*stored), self.stamp
+        stages.runs = {m: self.results.run(stamp, m, ["forecasts"]) for m in self.setup.models}
+        has_hindcast = self.week_store.bundle_dir.has(HINDCAST)
+        stages.hindcast = unpack_hindcast(
+            self.results.read(HINDCAST, stamp) if has_hindcast else {}
+        )
         return stages
 
     def _save(self, name: str, stages: Stages) -> pl.DataFrame:

@@ -80,7 +80,7 @@ def issued(
     kept for all areas, the other models for a panel of at most `PANEL_AREAS`.
     """
     whole = [ENSEMBLE, baseline_at(models, 1, data.calendar.step) or ENSEMBLE]
-    kept = forecasts.filter(pl.col("model").is_in(whole) | pl.col("area").is_in(_panel(data)))
+    kept = forecasts.filter(pl.col("model").is_in(whole) | pl.col("area").is_in(panel(data)))
     return {
         "forecasts": packed_forecasts.pack(kept, data.as_of),
         "warnings": ISSUED.to_frame()
@@ -97,11 +97,12 @@ def record(
     `earlier` is read once, and only its `forecasts`. Of two entries of one period the later counts.
     """
     teaching = (pl.col("model") != ENSEMBLE) & (pl.col("origin") >= _first_origin(data))
-    large, panel = len(data.area_ids) > PANEL_AREAS, _panel(data)
+    large, sample = len(data.area_ids) > PANEL_AREAS, panel(data)
     kept = {}
     for week in earlier:
         if not (rows := week["forecasts"]).is_empty():
-            kept[rows["origin"][0]] = rows.filter(pl.col("area").is_in(panel)) if large else rows
+            rows = rows.select(packed_forecasts.SCHEMA.names())
+            kept[rows["origin"][0]] = rows.filter(pl.col("area").is_in(sample)) if large else rows
     rows = pl.concat([packed_forecasts.SCHEMA.to_frame(), *kept.values()])
     return settled(data, nowcast).observe(rows.filter(teaching))
 
@@ -123,6 +124,7 @@ def score(
     Returns:
         summary: `scores.summarise` by model, with `baseline`, the `first_origin`, `last_origin`
             and number of `origins`, and how many forecasts were scored on `corrected` counts.
+            `hindcast_origins` of the origins were run afterwards, on revised counts.
         by_horizon, by_origin: `scores.summarise` by model and that column.
         recent: `area, period_start, horizon, observed, median, coverage_90` of the ensemble in
             the latest period that could be scored.
@@ -134,10 +136,10 @@ def score(
     baseline = baseline_at(models, 1, data.calendar.step)
     first = _first_origin(data)
     scored, warnings = {}, [ISSUED.to_frame()]
-    empty = outcomes.observe(packed_forecasts.SCHEMA.to_frame())
+    empty = outcomes.observe(_labelled(packed_forecasts.SCHEMA.to_frame()))
     for week in earlier:
         warnings.append(week["warnings"].filter(pl.col("period_start") >= first))
-        seen = outcomes.observe(week["forecasts"].filter(pl.col("origin") >= first))
+        seen = outcomes.observe(_labelled(week["forecasts"]).filter(pl.col("origin") >= first))
         if not seen.is_empty():
             scored[seen["origin"][0]] = scores.with_baseline(scores.score_cells(seen), baseline)
     nothing = scores.with_baseline(scores.score_cells(empty), baseline)
@@ -147,6 +149,7 @@ def score(
         first_origin=pl.col("origin").min(),
         last_origin=pl.col("origin").max(),
         origins=pl.col("origin").n_unique().cast(pl.Int64),
+        hindcast_origins=pl.col("origin").filter("hindcast").n_unique().cast(pl.Int64),
         corrected=pl.col("corrected").sum().cast(pl.Int64),
     )
     ours = rows.filter(pl.col("model") == ENSEMBLE)
@@ -160,7 +163,7 @@ def score(
     return {
         "summary": scores.summarise(rows).join(span, on="model", maintain_order="left"),
         "by_horizon": scores.summarise(rows, ["horizon"]),
-        "by_origin": scores.summarise(rows, ["origin"]),
+        "by_origin": scores.summarise(rows, ["origin", "hindcast"]),
         "recent": ours.filter(pl.col("period_start") == pl.col("period_start").max())
         .select("area", "period_start", "horizon", "observed", "median", "coverage_90")
         .sort("area", "horizon"),
@@ -187,11 +190,15 @@ def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> Outcomes:
     return Outcomes(data, observed, np.abs(observed - reported) > 0)
 
 
+def _labelled(forecasts: pl.DataFrame) -> pl.DataFrame:
+    return forecasts if "hindcast" in forecasts.columns else forecasts.with_columns(hindcast=False)
+
+
 def _first_origin(data: Snapshot) -> date:
     return data.calendar.shift(data.as_of, -data.calendar.periods_in(WEEKS))
 
 
-def _panel(data: Snapshot) -> list[str]:
+def panel(data: Snapshot) -> list[str]:
     """A sample of the areas that stays the same from week to week."""
     shuffled = sorted(data.area_ids, key=lambda area: hashlib.sha256(area.encode()).digest())
     return shuffled[:PANEL_AREAS]

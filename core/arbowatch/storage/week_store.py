@@ -16,7 +16,7 @@ from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.store import BundleDir, Store
 from arbowatch.tables import MODEL_OUTPUTS
 
-SNAPSHOT, WEATHER, ISSUED = "snapshot", "weather", "digest"
+SNAPSHOT, WEATHER, ISSUED, HINDCAST = "snapshot", "weather", "digest", "hindcast"
 _CONVENTIONS = (
     "name",
     "title",
@@ -28,6 +28,7 @@ _CONVENTIONS = (
     "epidemic_year_incidence",
     "simulated",
 )
+AGGREGATE = "aggregate:"
 _EXTRA = "extra:"
 
 
@@ -188,6 +189,11 @@ class WeekStore:
             status=self.read("transmission", stamp)["status"],
             thresholds=self.read("thresholds", stamp)["thresholds"],
             runs={name: self.run(stamp, name) for name in (*alerts.pop("models"), ENSEMBLE)},
+            aggregates={
+                name.removeprefix(AGGREGATE): alerts.pop(name)
+                for name in list(alerts)
+                if name.startswith(AGGREGATE)
+            },
             track_record=scores,
             notes=notes,
             fallback=about.get("fallback", False),

@@ -108,7 +108,7 @@ def demo(
     """Run the whole week on a simulated country, offline."""
     from arbowatch.pipeline.week_choice import choose_week
     from arbowatch_orchestration import loading
-    from arbowatch_orchestration.demo import demo_setup, give_history
+    from arbowatch_orchestration.demo import demo_setup
     from arbowatch_reports.publishing.sending import SendOptions
 
     loading.check_language(language)
@@ -116,7 +116,6 @@ def demo(
     setup = demo_setup((out or Path("out")).absolute(), size, **keys)
     terminal.say(f"Simulated data: {size} areas that do not exist.")
     chosen = choose_week(setup, week)
-    give_history(setup, size, chosen.week, terminal.say)
     raise typer.Exit(_run(chosen, SendOptions(send="always")))
 
 

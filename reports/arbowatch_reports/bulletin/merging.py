@@ -39,8 +39,9 @@ def merged(weeks: Sequence[Week], title: str) -> Week:
         if (run := week.runs.get(ENSEMBLE)) and run.prediction.forecasts is not None
     ]
     forecasts = stacked(given) if len(given) == len(weeks) else None
+    estimates = totals.carried_forward(data, nowcast)
     # Each watch has its own rules for a threshold, so their sum has none.
-    total = totals.total_curve(data, nowcast, AlertRules(), horizon).with_columns(
+    total = totals.total_curve(data, estimates, AlertRules(), horizon).with_columns(
         threshold=pl.lit(None, pl.Float64)
     )
     return replace(
@@ -51,7 +52,10 @@ def merged(weeks: Sequence[Week], title: str) -> Week:
         status=stacked([week.status for week in weeks]),
         alerts=stacked([week.alerts for week in weeks]),
         total=total,
-        total_quantiles=totals.total_quantiles(data, nowcast, forecasts),
+        total_quantiles=totals.total_quantiles(
+            totals.distributions(data, estimates, nowcast, forecasts)
+        ),
+        aggregates={},
         runs={},
         warning_periods=max(week.warning_periods for week in weeks),
         fallback=False,

@@ -10,8 +10,8 @@ from polars.testing import assert_frame_equal
 
 import tiny
 from arbowatch import Snapshot, Store, StoreError
-from arbowatch.evaluation.backtest import backtest
 from arbowatch.evaluation.replay import replay
+from arbowatch.evaluation.selection import select_models
 from arbowatch.pipeline import compute_week, forecast, load_week
 from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.pipeline.stages import Plan
@@ -38,7 +38,7 @@ def with_a_dip():
 
 @pytest.mark.parametrize("table", [with_vintages, with_a_dip])
 def test_three_weekly_runs_equal_a_backtest_of_their_origins(table, tmp_path):
-    setup = tiny.setup(tmp_path, table(), models=MODELS)
+    setup = tiny.setup(tmp_path, table(), {"operations": {"hindcast_weeks": 3}}, models=MODELS)
     weeks = [tiny.run_steps(setup, tiny.WEEKS.label(origin)) for origin in ORIGINS]
 
     loader = InputLoader(setup)
@@ -51,7 +51,7 @@ def test_three_weekly_runs_equal_a_backtest_of_their_origins(table, tmp_path):
         assert_frame_equal(ours.extras["weights"], theirs.extras["weights"])
         assert_frame_equal(week.alerts, stages.alerts)
 
-    judged = backtest(data, setup.models, ["ensemble"], ORIGINS).judged.filter(model="ensemble")
+    judged = select_models(setup).backtest(data, ORIGINS).judged.filter(model="ensemble")
     issued = pl.concat(week.alerts.select("area", "period_start", "p_exceed") for week in weeks)
     both = judged.drop_nulls("p_exceed").join(issued, on=["area", "period_start"])
     assert both.height >= len(ORIGINS)
