@@ -33,24 +33,20 @@ class Examples:
 
 @cache
 def examples(name: str) -> list[Examples]:
-    """A panel in the forms in which users may have it, with and without reporting delays."""
+    """A panel in several forms in which users may have it."""
     rng = np.random.default_rng(list(name.encode()))
+    forms = [Panel.of(name), Panel.of(name, without=("population",), threshold="mem")]
     if name in STATES:
-        forms = [
-            (Panel.of(name), True),
-            (Panel.of(name, without=_NO_MAP, min_incidence=0), False),
-            (Panel.of(name, without=(*_NO_MAP, "region")), True),
-            (Panel.of(name, without=("population",), threshold="mem"), rng.random() < 0.5),
+        forms += [
+            Panel.of(name, without=_NO_MAP, min_incidence=0),
+            Panel.of(name, without=(*_NO_MAP, "region")),
+            Panel.of(name, without=("population",)).by_region(),
         ]
-    else:
-        default = Panel.of(name)
-        forms = [(default, False), (default, True), (Panel.of(name, threshold="mem"), False)]
-    if "region" in forms[0][0].data.areas.columns:
-        regions = [Panel.of(name, without=without).by_region() for without in ((), ("population",))]
-        forms += [(regions[0], True), (regions[1], False)]
+    if "region" in forms[0].data.areas.columns:
+        forms.append(forms[0].by_region())
     found = []
-    for panel, delayed in forms:
-        inputs = panel.inputs(rng if delayed else None)
+    for panel in forms:
+        inputs = panel.inputs()
         # Brazil has ten times the areas of the other countries, and must not drown them.
         rate = 0.4 if name in STATES and len(inputs.counts) > 50 else 1
         found.append(_sample(inputs, panel.above, rate, rng))
@@ -65,7 +61,7 @@ def _lone(inputs: OnsetInputs, rng: np.random.Generator) -> Iterator[tuple[int, 
     size = np.sqrt(np.nansum(inputs.counts, axis=1))
     count = min(_LONE_AREAS, len(size) // 4)
     for area in rng.choice(len(size), count, replace=False, p=size / size.sum()):
-        by_area = ("counts", "recent", "reported", "limit", "month_threshold")
+        by_area = ("counts", "recent", "limit", "month_threshold")
         own = {field: getattr(inputs, field)[[area]] for field in by_area}
         yield area, replace(inputs, neighbours=np.zeros(1, dtype=int), **own)
 

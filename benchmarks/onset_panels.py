@@ -1,11 +1,10 @@
-"""The weekly panels on which the onset model is fitted and scored, with simulated delays."""
+"""The weekly panels on which the onset model is fitted and scored."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 import polars as pl
-from scipy.special import expit, logit
 
 from arbowatch import Snapshot
 from arbowatch.arrays import lagged
@@ -115,49 +114,14 @@ class Panel:
         share = exceedance.threshold_share(counts, self.limit, month, self.month_threshold)
         return np.where(np.isnan(share), np.nan, share > 1)
 
-    def inputs(self, delays: np.random.Generator | None = None) -> OnsetInputs:
-        """Every week as an origin, with final counts or with simulated `delays`."""
+    def inputs(self) -> OnsetInputs:
+        """Every week as an origin."""
         counts = self.data.matrix()
-        final = np.stack([lagged(counts, lag) for lag in range(_WEEKS)], axis=-1)
-        reported, recent = (final, final) if delays is None else _delayed(counts, final, delays)
         return OnsetInputs(
             counts=counts,
             origins=np.arange(counts.shape[1]),
-            recent=recent,
-            reported=reported,
+            recent=np.stack([lagged(counts, lag) for lag in range(_WEEKS)], axis=-1),
             limit=self.limit,
             month_threshold=self.month_threshold,
             neighbours=neighbourhoods(self.data),
         )
-
-
-def _delayed(
-    counts: np.ndarray, final: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Counts thinned by random reporting delays, and a simple nowcast of them.
-
-    Every half year draws its own delays, with 2% to 70% of a week's cases in by its end. Areas
-    and weeks vary around that, and the nowcast knows only part of the variation. It is a Kalman
-    step from the week before towards the count over its expected share.
-    """
-    areas, weeks = counts.shape
-    spell = np.arange(weeks) // 26
-    first = (0.02 + 0.68 * rng.random(spell[-1] + 1) ** 2)[spell, None]
-    fading = rng.uniform(0.35, 0.7, spell[-1] + 1)[spell, None]
-    usual = logit(1 - (1 - first) * fading ** np.arange(_WEEKS))
-    of_area = rng.normal(0, 0.7, (areas, 1, 1))
-    surprise = sum(
-        rng.normal(0, deviation, shape)
-        for deviation, shape in ((0.3, (weeks, 1)), (0.5, (areas, weeks, 1)), (0.4, final.shape))
-    )
-    share, expected = expit(usual + of_area + surprise), expit(usual + 0.6 * of_area)
-    reported = rng.binomial(np.nan_to_num(final).astype(int), share).astype(float)
-    recent = np.empty(final.shape)
-    before = np.nan_to_num(0.6 * lagged(counts, _WEEKS) + 0.4 * lagged(counts, _WEEKS + 1))
-    for lag in reversed(range(_WEEKS)):
-        seen, part, mean = reported[..., lag], expected[..., lag], before + 0.3
-        noise = (1 - part) * (0.5 * (1 - part) + 1 / (part * mean))
-        gain = 1 / (1 + noise / (0.25 + 1 / mean))
-        before = recent[..., lag] = np.maximum(seen, gain * seen / part + (1 - gain) * before)
-    missing = np.where(np.isnan(final), np.nan, 0)
-    return reported + missing, recent.round() + missing

@@ -39,7 +39,7 @@ class AlertKeys(StrictModel):
     persistence: Literal["hold", "infodengue", "none"] = "hold"
 
     warning_weeks: int = Field(default=4, ge=1, le=13)
-    warning_probability: float = Field(default=0.4, gt=0, le=1)
+    warning_probability: float = Field(default=0.3, gt=0, le=1)
     false_alarms_per_year: float | None = Field(default=None, ge=0)
     onset_model: bool = True
 

@@ -26,10 +26,13 @@ def alerts(
     forecasts: pl.DataFrame | None,
     rules: AlertRules,
     previous: pl.DataFrame | None = None,
+    *,
+    nowcast: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """The `Week.alerts` table, from one model's `forecasts` and the `previous` run's alerts.
 
-    `status` must reach back as far as the nowcast does, and at least four weeks.
+    `status` must reach back as far as the `nowcast` does, and at least four weeks. Without a
+    `nowcast` the onset model takes the estimates of `status` as certain.
     """
     status, thresholds = (
         table.with_columns(**{k: v for k, v in _LATER_COLUMNS.items() if k not in table.columns})
@@ -37,7 +40,7 @@ def alerts(
     )
     probability = np.full(len(data.area_ids), np.nan)
     if forecasts is not None:
-        probability = p_exceed(data, status, thresholds, forecasts, rules)
+        probability = p_exceed(data, status, thresholds, forecasts, rules, nowcast)
     areas = data.areas.select(
         "area",
         name=pl.coalesce(_optional(data.areas, "name"), "area"),

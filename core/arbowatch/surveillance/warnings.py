@@ -14,8 +14,7 @@ from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import exceedance
 from arbowatch.surveillance.exceedance import MONTH_WEEKS
-from arbowatch.surveillance.onset.features import OnsetInputs, neighbourhoods, onset_features
-from arbowatch.surveillance.onset.network import fitted_network
+from arbowatch.surveillance.onset.predict import onset_probability
 
 FORECAST_WEIGHT = 0.4
 # A forecast's quantiles say little beyond their outer levels.
@@ -26,7 +25,7 @@ _MIN_RECORD_YEARS = 0.5
 def with_warnings(
     alerts: pl.DataFrame, rules: AlertRules, previous: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """Add `warning` and `new_warning` to a table with `area, level, reporting, p_exceed`.
+    """Add `warning` and `new_warning` to a table of `status`'s columns and `p_exceed`.
 
     `previous` has the `area` and `warning` of the run before. An area that is behind in reporting
     can be warned from its estimate, but a low probability there would be false comfort, so it
@@ -64,6 +63,7 @@ def p_exceed(
     thresholds: pl.DataFrame,
     forecasts: pl.DataFrame,
     rules: AlertRules,
+    nowcast: pl.DataFrame | None = None,
 ) -> np.ndarray:
     """For each area, from one model's `forecasts`; NaN without a threshold or a whole forecast."""
     calendar = data.calendar
@@ -73,36 +73,28 @@ def p_exceed(
     limit = exceedance.period_limit(data.spread(thresholds, "threshold", ahead), rules.min_cases)
     month_threshold = data.spread(thresholds, "month_threshold", ahead)
     month = calendar.periods_in(MONTH_WEEKS)
-    latest = [calendar.shift(data.as_of, -lag) for lag in range(month)]
-    recent = data.spread(status, "estimate", latest)
+    before = [calendar.shift(data.as_of, lag) for lag in range(2 - month, 1)]
     from_forecast = exceedance.forecast_probability(
         quantiles.to_array(forecasts, data.area_ids, ahead),
         limit,
         month_threshold,
-        recent[:, : month - 1][:, ::-1],
+        data.spread(status, "estimate", before),
     )
     if calendar.step != "week" or not rules.uses_onset_model:
         return from_forecast
-    estimates = data.spread(status, "estimate", data.periods)
-    inputs = OnsetInputs(
-        counts=np.where(np.isnan(estimates), data.matrix(), estimates),
-        origins=np.array([len(data.periods) - 1]),
-        recent=recent[:, None],
-        reported=data.spread(status, "cases", latest)[:, None],
-        limit=limit.mean(axis=1, keepdims=True),
-        month_threshold=month_threshold.mean(axis=1, keepdims=True),
-        neighbours=neighbourhoods(data),
+    from_onset_model = onset_probability(
+        data, status, nowcast, limit.mean(axis=1), month_threshold.mean(axis=1)
     )
-    log_odds = fitted_network().log_odds(onset_features(inputs))
-    return pooled(from_forecast, log_odds[:, 0, rules.warning_weeks - 1])
+    return pooled(from_forecast, from_onset_model[:, rules.warning_weeks - 1])
 
 
-def pooled(from_forecast: np.ndarray, onset_log_odds: np.ndarray) -> np.ndarray:
+def pooled(from_forecast: np.ndarray, from_onset_model: np.ndarray) -> np.ndarray:
     """The weighted mean of the two log odds, as a probability; the forecast's where it is alone.
 
     The result is at least 2p - 1 for the forecast's p. So a forecast that is all but sure of an
     epidemic gives a warning, also when it knows something that the counts do not show.
     """
     forecast_log_odds = logit(from_forecast.clip(*_FORECAST_RANGE))
+    onset_log_odds = logit(from_onset_model.clip(1e-6, 1 - 1e-6))
     mean = expit(FORECAST_WEIGHT * forecast_log_odds + (1 - FORECAST_WEIGHT) * onset_log_odds)
     return np.where(np.isnan(mean), from_forecast, np.maximum(mean, 2 * from_forecast - 1))

@@ -82,7 +82,7 @@ def test_a_forecast_that_is_sure_of_an_epidemic_is_not_outvoted():
 
 @pytest.mark.parametrize(
     ("bearable", "years", "expected"),
-    [(None, 1, 0.4), (1.0, 1, 0.3), (0.3, 1, 0.5), (0.0, 1, 0.7), (1.0, 0.2, 0.4)],
+    [(None, 1, 0.45), (1.0, 1, 0.3), (0.3, 1, 0.5), (0.0, 1, 0.7), (1.0, 0.2, 0.45)],
 )
 def test_the_false_alarms_that_an_operator_can_bear_set_the_probability(bearable, years, expected):
     record = pl.DataFrame(
@@ -92,5 +92,5 @@ def test_the_false_alarms_that_an_operator_can_bear_set_the_probability(bearable
             "years": years,
         }
     )
-    rules = with_tolerance(AlertRules(false_alarms_per_year=bearable), record)
+    rules = with_tolerance(AlertRules(warning_probability=0.45, false_alarms_per_year=bearable), record)
     assert rules.warning_probability == expected

@@ -21,13 +21,15 @@ PeerMean = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True, kw_only=True)
 class OnsetInputs:
-    """What was known at each of some origins. A weekly run has one origin, and training has many.
+    """The counts up to each of some origins, in columns.
+
+    In training each column is an origin. A weekly run has one origin, and each column of `recent`
+    is a draw from the nowcast; the other arrays then have one column, and are broadcast.
 
     Attributes:
         counts: Areas × weeks, NaN where missing. Only weeks before `recent`'s are read.
         origins: The index in `counts` of each origin.
-        recent: Areas × origins × 4: the nowcast's medians of the last four weeks, newest first.
-        reported: The same shape: the counts of those weeks as they had been reported.
+        recent: Areas × columns × 4: the final counts of the last four weeks, newest first.
         limit: Areas × origins: the count that a week must pass.
         month_threshold: Areas × origins, NaN where an area has none.
         neighbours: From `neighbourhoods`.
@@ -36,7 +38,6 @@ class OnsetInputs:
     counts: np.ndarray
     origins: np.ndarray
     recent: np.ndarray
-    reported: np.ndarray
     limit: np.ndarray
     month_threshold: np.ndarray
     neighbours: np.ndarray
@@ -58,7 +59,7 @@ def neighbourhoods(data: Snapshot) -> np.ndarray:
 
 
 def onset_features(inputs: OnsetInputs) -> dict[str, np.ndarray]:
-    """Each feature as areas × origins; NaN where an area has no latest count or no threshold."""
+    """Each feature as areas × columns; NaN where an area has no latest count or no threshold."""
     window = _WindowMeans(inputs.counts, inputs.origins)
     scale = np.maximum(np.fmin(inputs.limit, inputs.month_threshold / MONTH_WEEKS), 0.5)
 
@@ -119,17 +120,15 @@ def onset_features(inputs: OnsetInputs) -> dict[str, np.ndarray]:
     watch, local = (
         _peer_mean(peers, usable) for peers in (np.zeros(len(usable), int), inputs.neighbours)
     )
-    return {
+    features = {
         **own,
         **{f"local_{name}": local(values) for name, values in situation.items()},
         **{f"watch_{name}": watch(values) for name, values in (situation | seasonal).items()},
         "watch_year": watch(own["year"]),
-        "watch_size": _everywhere(np.log(usable.sum(axis=0).clip(1)), usable),
-        "local_size": _everywhere(np.log(_sizes(inputs.neighbours))[:, None], usable),
-        **{
-            f"completeness_{lag}": _everywhere(_completeness(inputs, lag), usable) for lag in (0, 1)
-        },
+        "watch_size": np.log(usable.sum(axis=0).clip(1)),
+        "local_size": np.log(_sizes(inputs.neighbours))[:, None],
     }
+    return {name: np.broadcast_to(values, usable.shape) for name, values in features.items()}
 
 
 class _WindowMeans:
@@ -153,6 +152,7 @@ def _closeness(inputs: OnsetInputs, recent: np.ndarray) -> dict[str, np.ndarray]
     """How near to its threshold an area has lately come, and whether it has been above it."""
     columns = inputs.origins[:, None] - np.arange(MONTH_WEEKS, _MEMORY_WEEKS)
     earlier = np.where(columns >= 0, inputs.counts[:, columns.clip(0)], 0)
+    earlier = np.broadcast_to(earlier, (*recent.shape[:2], earlier.shape[-1]))
     weeks = np.nan_to_num(np.concatenate([recent, earlier], axis=-1))[..., ::-1]
     share = threshold_share(
         weeks,
@@ -181,12 +181,6 @@ def _roughness(inputs: OnsetInputs) -> np.ndarray:
     return np.log((change + 0.05) / (mean + 0.05))
 
 
-def _completeness(inputs: OnsetInputs, lag: int) -> np.ndarray:
-    """The share of the watch's estimated cases at this lag that had been reported."""
-    reported, estimated = inputs.reported[..., lag], inputs.recent[..., lag]
-    return (np.nansum(reported, axis=0) + 1) / (np.nansum(estimated, axis=0) + 1)
-
-
 def _peer_mean(peers: np.ndarray, usable: np.ndarray) -> PeerMean:
     """A function for the mean over each area's `usable` peers, as `neighbourhoods` gives them."""
 
@@ -212,7 +206,3 @@ def _mean(years: np.ndarray) -> np.ndarray:
 
 def _or(values: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), fallback, values)
-
-
-def _everywhere(values: np.ndarray, like: np.ndarray) -> np.ndarray:
-    return np.broadcast_to(values, like.shape)

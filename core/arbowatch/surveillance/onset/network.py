@@ -29,7 +29,7 @@ class OnsetNetwork:
 
     def log_odds(self, features: dict[str, np.ndarray]) -> np.ndarray:
         """The log odds of being above the threshold; the last axis is 1 to `MAX_WEEKS` weeks."""
-        inputs = np.stack([features[name] for name in self.features], axis=-1)
+        inputs = np.stack([features[name] for name in self.features], axis=-1, dtype=np.float32)
         values = inputs.clip(self.low, self.high).reshape(1, -1, len(self.features))
         for depth, layer in enumerate(self.layers):
             values = (np.maximum(values, 0) if depth else values) @ layer[:, :-1] + layer[:, -1:]

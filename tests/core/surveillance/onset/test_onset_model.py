@@ -6,9 +6,11 @@ import pytest
 from scipy.special import expit
 from sklearn.neural_network import MLPClassifier
 
+from arbowatch import quantiles
 from arbowatch.arrays import lagged
 from arbowatch.surveillance.onset.features import OnsetInputs, neighbourhoods, onset_features
 from arbowatch.surveillance.onset.network import MAX_WEEKS, OnsetNetwork, fitted_network
+from arbowatch.surveillance.onset.predict import onset_probability
 from made_up_forecasts import snapshot
 
 
@@ -21,7 +23,6 @@ def inputs(counts, origins=None, neighbours=None):
         counts=counts,
         origins=origins,
         recent=recent,
-        reported=recent,
         limit=np.full(recent.shape[:2], 100.0),
         month_threshold=np.full(recent.shape[:2], np.nan),
         neighbours=np.zeros(len(counts), dtype=int) if neighbours is None else neighbours,
@@ -85,3 +86,17 @@ def test_a_saved_network_predicts_as_scikit_learn_does(tmp_path):
     network.save(tmp_path / "network.npz")
     found = OnsetNetwork.load(tmp_path / "network.npz").log_odds({"a": x[:, 0], "b": x[:, 1]})
     assert expit(found) == pytest.approx(np.maximum.accumulate(reference.predict_proba(x), axis=1))
+
+
+def test_an_uncertain_nowcast_raises_a_low_probability():
+    counts = np.random.default_rng(0).poisson(30, (2, 160)).astype(float)
+    data, limit = snapshot(counts), np.full(2, 100.0)
+    status = data.table(data.periods, estimate=counts)
+
+    def probability(deviation):
+        values = counts[:, -4:, None] * np.exp(deviation * quantiles.NORMAL_SCORES)
+        nowcast = quantiles.to_table(data.area_ids, data.periods[-4:], values)
+        return onset_probability(data, status, nowcast, limit, limit * np.nan)[:, 3]
+
+    assert probability(0) == pytest.approx(within_four_weeks(counts), rel=1e-4)
+    assert (probability(1) > probability(0) + 0.05).all()
