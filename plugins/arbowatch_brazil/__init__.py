@@ -21,6 +21,8 @@ BRAZIL = Country(
     region_names=codes.STATE_NAMES,
     layouts=LAYOUTS,
     sources=SOURCES,
+    # The lowest epidemic threshold, in cases per 100,000 in four weeks.
+    alerts={"min_incidence": 200},
     exports=("mosqlimate",),
     # Araujo et al. (2025).
     published_enso_tests={

@@ -92,5 +92,7 @@ def test_the_false_alarms_that_an_operator_can_bear_set_the_probability(bearable
             "years": years,
         }
     )
-    rules = with_tolerance(AlertRules(warning_probability=0.45, false_alarms_per_year=bearable), record)
+    rules = with_tolerance(
+        AlertRules(warning_probability=0.45, false_alarms_per_year=bearable), record
+    )
     assert rules.warning_probability == expected
