@@ -236,6 +236,12 @@ OPTIONAL_COLUMNS: dict[str, dict[str, type[pl.DataType]]] = {
 """The further columns that reports show when a model gives them; see docs/plugins.md."""
 
 
+def enso_index(enso: pl.DataFrame | None, prefer: str = ENSO[0]) -> str | None:
+    """The column of an ENSO table to use: `prefer` if it has values, or else the other index."""
+    known = [] if enso is None else [column.name for column in enso if column.count()]
+    return next((name for name in (prefer, *ENSO) if name in known), None)
+
+
 def empty(schema: type[dy.Schema]) -> pl.DataFrame:
     """A table with the declared columns and no rows."""
     return pl.DataFrame(schema={name: column.dtype for name, column in schema.columns().items()})

@@ -3,12 +3,13 @@
 import numpy as np
 
 from arbowatch import InputError, Snapshot, State
+from arbowatch.tables import enso_index
 from arbowatch_lstm_catboost import spread
 from arbowatch_lstm_catboost.examples import Examples, horizons_to
 from arbowatch_lstm_catboost.features import Features
 from arbowatch_lstm_catboost.forms import Form, Operational, Paper
 from arbowatch_lstm_catboost.learner import Learner
-from arbowatch_lstm_catboost.panel import Panel, enso_name
+from arbowatch_lstm_catboost.panel import Panel
 from arbowatch_lstm_catboost.settings import Settings
 
 
@@ -36,7 +37,7 @@ def fit(learner: Learner, data: Snapshot, options: Settings) -> State:
         "covariates": sorted(
             data.covariates if options.covariates is None else {*options.covariates}
         ),
-        "enso": enso_name(data),
+        "enso": enso_index(data.enso),
         "horizons": horizons_to(options.reach(data.calendar.step)),
         "form": {},
     }

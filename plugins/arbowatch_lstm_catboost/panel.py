@@ -99,12 +99,6 @@ def trait_names(data: Snapshot) -> list[str]:
     ]
 
 
-def enso_name(data: Snapshot) -> str | None:
-    """The ENSO index to use, if there is one."""
-    known = [] if data.enso is None else [c.name for c in data.enso if c.count()]
-    return next((name for name in ("nino34", "mei") if name in known), None)
-
-
 def _finite(values: np.ndarray) -> np.ndarray:
     values = np.asarray(values, dtype=np.float64)
     return np.where(np.isfinite(values), values, np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Skip, Snapshot
+from arbowatch.tables import enso_index
 from arbowatch_svm_markov import labels
 from arbowatch_svm_markov.options import SvmOptions
 from arbowatch_svm_markov.windows import SPAN_DAYS, SPAN_MONTHS, Span, daily_weather
@@ -106,10 +107,9 @@ class History:
     def enso(self) -> np.ndarray:
         """The mean index of the last six months seen before each season; 0 where unknown."""
         table = self.data.enso
-        names = [] if table is None else [c for c in ("nino34", "mei") if c in table.columns]
-        if table is None or not names:
+        if table is None or (name := enso_index(table)) is None:
             return np.zeros(len(self.seasons))
-        index = table[names[0]].cast(pl.Float64).to_numpy()[None]
+        index = table[name].cast(pl.Float64).to_numpy()[None]
         member = self._before(table["period_start"], _ENSO_MONTHS, self.span_months_seen)
         total, counted = labels.totals(index, member)
         return (total / np.maximum(counted, 1))[0]

@@ -9,6 +9,7 @@ from datetime import date
 import polars as pl
 
 from arbowatch import Calendar, Snapshot
+from arbowatch.tables import ENSO, enso_index
 
 KEYS = ("area", "season", "region", "peak_week")
 MAX_REGIONS = 30
@@ -178,8 +179,8 @@ def _means(rows: pl.LazyFrame, windows: pl.DataFrame, **wanted: dict[str, pl.Exp
 def _enso(data: Snapshot, windows: pl.DataFrame) -> pl.DataFrame:
     """The paper's MEI, or else Niño 3.4. A month not yet published repeats the one before."""
     enso = pl.DataFrame(schema={"period_start": pl.Date}) if data.enso is None else data.enso
-    enso = _with_columns(enso, ("mei", "nino34"))
-    index = "mei" if enso["mei"].count() else "nino34"
+    enso = _with_columns(enso, ENSO)
+    index = enso_index(enso, prefer="mei") or "mei"
     values = enso.select(month="period_start", value=index).drop_nulls().sort("month")
     return (
         windows.sort("month")

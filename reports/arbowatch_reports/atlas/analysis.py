@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.stats import ttest_ind_from_stats
 
+from arbowatch.tables import enso_index
 from arbowatch_reports.atlas.contents import MAX_REGIONS
 
 MEASURES = ("r0", "duration", "peak_week", "total_cases", "incidence")
@@ -41,7 +42,7 @@ def box(values: pl.Series) -> list[float] | None:
 
 def enso_by_season(enso: pl.DataFrame, rows: pl.DataFrame) -> tuple[str, dict[int, float]]:
     """The index used, and its mean in October to December of the year before the usual peak."""
-    index = "mei" if "mei" in enso.columns and enso["mei"].count() else "nino34"
+    index = enso_index(enso, prefer="mei") or "nino34"
     lag = (rows["season"] - rows["peak"].dt.year()).mode().min() if rows.height else 0
     day = pl.col("period_start")
     quarters = (
