@@ -11,6 +11,10 @@ from arbowatch.reading.layout import Layout
 from arbowatch.sources import CaseSource
 
 
+class _Unstated(int):
+    """Week 1 as a default. It reads as the number, and can be told from a week 1 that is stated."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Country:
     """A country's conventions. All but the name have the defaults of `generic`.
@@ -18,6 +22,7 @@ class Country:
     Attributes:
         name: What ``--country`` takes.
         title: The name that readers see.
+        season_start_week: Leave it out to have each watch learn it from its counts.
         peak_months: The months of high transmission, in season order; empty to learn them.
         epidemic_year_incidence: Cases per 100,000 in a season that make it epidemic.
         share_reported: The share of a week's cases that is usually reported by its end, a week
@@ -41,7 +46,7 @@ class Country:
     language: str = "en"
     time_zone: str = "UTC"
     week_start: WeekStart = "sunday"
-    season_start_week: int = 1
+    season_start_week: int = _Unstated(1)
     peak_months: tuple[int, ...] = ()
     epidemic_year_incidence: float = 100.0
     share_reported: tuple[float, ...] = ()
@@ -55,9 +60,14 @@ class Country:
     published_enso_tests: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     simulated: bool = False
 
+    @property
+    def states_season(self) -> bool:
+        """Whether `season_start_week` was given."""
+        return not isinstance(self.season_start_week, _Unstated)
+
     def calendar(self, step: Step = "week") -> Calendar:
         """The country's calendar at a time step."""
-        return Calendar(step, self.week_start, self.season_start_week)
+        return Calendar(step, self.week_start, int(self.season_start_week))
 
 
 GENERIC = Country(name="generic")

@@ -1,5 +1,6 @@
 """Helpers for the seasonal tables: build them from intervals, and summarise them."""
 
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -22,6 +23,7 @@ __all__ = [
     "summarise",
     "totals_from_intervals",
     "usual_totals",
+    "without_bound_fits",
 ]
 
 MIN_COUNTED_SHARE = 0.9
@@ -31,6 +33,7 @@ _KEYS = ("area", "season", "issued")
 _TOTAL_LEVELS = {"low": 0.05, "median": 0.5, "high": 0.95}
 _PEAK_LEVELS = {"peak": 0.5, "peak_low": 0.05, "peak_high": 0.95}
 _NEGLIGIBLE_PROBABILITY = 1e-4
+_FITTED = r"(r0|beta|gamma|alpha|onset|end|duration|peak|peak_week|total_cases)(_low|_high)?"
 # This long after its peak, planners look to the next season.
 _AFTER_PEAK = timedelta(weeks=8)
 
@@ -208,6 +211,20 @@ def usual_totals(data: Snapshot, season: int) -> pl.DataFrame:
         {"area": [*data.area_ids, tables.WHOLE_WATCH], "usual": np.append(usual, whole)},
         nan_to_null=True,
     )
+
+
+def without_bound_fits(epidemics: pl.DataFrame) -> pl.DataFrame:
+    """An epidemics table for readers, with null for what a limit of the fit decided.
+
+    A row that is `at_bound` keeps only what was observed, and one whose `onset_at_bound` loses its
+    onset. A table without those columns gets them as false.
+    """
+    flags = [name for name in ("at_bound", "onset_at_bound") if name not in epidemics.columns]
+    epidemics = epidemics.with_columns(pl.lit(False).alias(name) for name in flags)
+    fitted = [name for name in epidemics.columns if re.fullmatch(_FITTED, name)]
+    return epidemics.with_columns(
+        pl.when(~pl.col("at_bound").fill_null(False)).then(pl.col(fitted))
+    ).with_columns(pl.when(~pl.col("onset_at_bound").fill_null(False)).then("onset"))
 
 
 def is_counted(data: Snapshot, seasons: np.ndarray, counts: np.ndarray) -> np.ndarray:

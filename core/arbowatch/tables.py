@@ -230,7 +230,7 @@ OPTIONAL_COLUMNS: dict[str, dict[str, type[pl.DataType]]] = {
     "epidemics": {
         **dict.fromkeys(("total_cases_low", "total_cases_high", "observed_cases"), pl.Float64),
         **dict.fromkeys(("peak_low", "peak_high"), pl.Date),
-        "at_bound": pl.Boolean,
+        **dict.fromkeys(("at_bound", "onset_at_bound"), pl.Boolean),
     },
 }
 """The further columns that reports show when a model gives them; see docs/plugins.md."""

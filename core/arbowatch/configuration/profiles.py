@@ -80,8 +80,12 @@ def load_profile(path: str | Path) -> Country:
         remedy = _EXAMPLES.get(fault.place or "", fault.remedy)
         raise InputError(fault.cause, file=path, place=fault.place, remedy=remedy) from None
     digits = profile.area_digits
+    # A season start that is not stated must stay so, for it to be learnt from the counts.
+    unstated = {"season_start_week"} - profile.model_fields_set
     return Country(
-        **profile.model_dump(exclude={"title", "peak_months", "area_digits", "parent_digits"}),
+        **profile.model_dump(
+            exclude={"title", "peak_months", "area_digits", "parent_digits", *unstated}
+        ),
         title=profile.title or profile.name.replace("-", " ").replace("_", " ").title(),
         peak_months=tuple(profile.peak_months),
         normalise_area=_padded(digits) if digits else None,
