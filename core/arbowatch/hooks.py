@@ -6,7 +6,7 @@ import pluggy
 
 from arbowatch.country import Country
 from arbowatch.model import Model
-from arbowatch.sources import CovariateSource
+from arbowatch.sources import CaseSource, CovariateSource
 
 hookspec = pluggy.HookspecMarker("arbowatch")
 hookimpl = pluggy.HookimplMarker("arbowatch")
@@ -34,6 +34,19 @@ def register_models() -> Iterable[type[Model]]:
         @hookimpl
         def register_models():
             return [LastYear]
+    """
+    return ()
+
+
+@hookspec
+def register_case_sources() -> Iterable[CaseSource]:
+    """Offer sources of cases that serve any country. A country's own are in `Country.sources`.
+
+    Example::
+
+        @hookimpl
+        def register_case_sources():
+            return [SurveillanceDatabase()]
     """
     return ()
 

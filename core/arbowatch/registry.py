@@ -17,7 +17,7 @@ from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
 from arbowatch.model import Model
 from arbowatch.settings.base import as_input_error
-from arbowatch.sources import CovariateSource
+from arbowatch.sources import CaseSource, CovariateSource
 
 T = TypeVar("T")
 ENSEMBLE = "ensemble"
@@ -37,6 +37,7 @@ class Registry:
     countries: dict[str, Country] = field(default_factory=lambda: {GENERIC.name: GENERIC})
     models: dict[str, type[Model]] = field(default_factory=dict)
     sources: dict[str, CovariateSource] = field(default_factory=dict)
+    case_sources: dict[str, CaseSource] = field(default_factory=dict)
     origins: dict[tuple[str, str], str] = field(default_factory=dict)
     broken: dict[str, str] = field(default_factory=dict)
     locales: list[Path] = field(default_factory=list)
@@ -53,6 +54,7 @@ class Registry:
                 ("country", self.countries, manager.hook.register_countries),
                 ("model", self.models, manager.hook.register_models),
                 ("source", self.sources, manager.hook.register_covariate_sources),
+                ("case source", self.case_sources, manager.hook.register_case_sources),
             )
             for offered in hook()
             for offer in offered
@@ -73,12 +75,29 @@ class Registry:
         return self._find("source", self.sources, name)
 
     def model(self, name: str, options: Mapping[str, Any] | None = None) -> Model:
-        """A model by name, with its options checked."""
-        model_type = self._find("model", self.models, name)
+        """A model by name, with its options checked.
+
+        With the option ``type``, a new name stands for the installed model of that type.
+        """
+        options, is_alias = dict(options or {}), self.is_alias(name, options)
+        model_type = self._find(
+            "model", self.models, str(options.pop("type")) if is_alias else name
+        )
+        if is_alias and (not _NAME.fullmatch(name) or name == ENSEMBLE):
+            raise InputError(
+                f"{name!r} cannot be a model's name", remedy="Use lower-case words joined by -."
+            )
         try:
-            return model_type(**options or {})
+            model = model_type(**options)
         except ValidationError as error:
             raise as_input_error(error, model_type.options_type, f"models.{name}") from None
+        if is_alias:
+            vars(model).update(name=name, weekly=True, baseline=False)
+        return model
+
+    def is_alias(self, name: str, options: Mapping[str, Any] | None) -> bool:
+        """Whether a ``[models.NAME]`` table gives a new name to an installed model."""
+        return name.lower() not in self.models and "type" in (options or {})
 
     def _find(self, kind: str, known: Mapping[str, T], name: str) -> T:
         if name.lower() in known:
@@ -118,6 +137,7 @@ def _check_offer(kind: str, offer: Any, known: Mapping[str, Any]) -> None:
         "country": isinstance(offer, Country),
         "model": isinstance(offer, type) and issubclass(offer, Model),
         "source": isinstance(offer, CovariateSource),
+        "case source": isinstance(offer, CaseSource),
     }
     if not fits[kind]:
         raise TypeError(f"{offer!r} is not what the {kind} hook returns")

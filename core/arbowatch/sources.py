@@ -79,6 +79,10 @@ class Source(ABC):
     def fetch(self, request: Request) -> Download:
         """Return whole tables, not only the new rows. Raise `SourceError` if it is down."""
 
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        """Raise `InputError` if a ``[sources.NAME]`` table is at fault, without any request."""
+        return
+
     def check(self, request: Request) -> None:
         """Raise if the source cannot be used; ``arbowatch doctor`` calls this, so keep it cheap."""
         raise NotImplementedError

@@ -19,7 +19,7 @@ from arbowatch.storage.store import FORMAT, Store
 from arbowatch_orchestration import loading
 from arbowatch_reports import mail
 from arbowatch_reports.bulletin import pdf_problem, render_archive
-from arbowatch_reports.publishing import notices
+from arbowatch_reports.publishing import dhis2, notices
 
 _LOW_SPACE = 1e9
 _TEST_TEXT = "This is a test message from `arbowatch doctor`.\n"
@@ -68,6 +68,8 @@ def examine(
             yield _run_check(
                 f"{source.name} for {watch.id}", partial(_source, setup, source, offline)
             )
+        if settings.exports.dhis2.url:
+            yield _run_check(f"DHIS2 upload of {watch.id}", partial(_dhis2_upload, setup, offline))
     yield _run_check("mail", partial(_mail, settings, offline))
     if send_to is not None:
         yield _run_check("test message", partial(_test_message, settings, send_to))
@@ -130,6 +132,12 @@ def _source(setup: Setup, source: Source, offline: bool) -> str:
     except NotImplementedError:
         raise _Note("it has no check") from None
     return "answers"
+
+
+def _dhis2_upload(setup: Setup, offline: bool) -> str:
+    if offline:
+        raise _Note("not asked")
+    return dhis2.dry_run(setup)
 
 
 def _mail(settings: Settings, offline: bool) -> str:

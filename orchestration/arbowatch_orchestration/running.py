@@ -9,8 +9,8 @@ from datetime import date
 import dagster as dg
 
 from arbowatch.configuration import Setup
+from arbowatch.configuration.resolved_watch import available_models
 from arbowatch.pipeline.week_choice import ChosenWeek
-from arbowatch.registry import installed
 from arbowatch.settings import Settings
 from arbowatch_orchestration.defs import build_definitions, jobs, partitions
 from arbowatch_orchestration.defs.resources import CliContext
@@ -61,7 +61,9 @@ def materialise(
     with warnings.catch_warnings(), _instance(settings, recorded) as instance:
         warnings.simplefilter("ignore", dg.BetaWarning)
         job = build_definitions(settings, cli, week).resolve_job_def(job_name)
-        idle = len(installed().models) - len(setup.models) if job_name == jobs.week.name else 0
+        idle = (
+            len(available_models(settings)) - len(setup.models) if job_name == jobs.week.name else 0
+        )
         cli.steps_done, cli.steps = 0, len(job.nodes) - idle
         result = job.execute_in_process(
             partition_key=partitions.key_of(setup, week),

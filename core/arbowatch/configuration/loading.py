@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from arbowatch.configuration.resolved_watch import Setup
+from arbowatch.configuration.resolved_watch import Setup, available_models
 from arbowatch.configuration.toml import read_toml
 from arbowatch.errors import InputError
 from arbowatch.registry import installed
@@ -32,11 +32,8 @@ def load(path: Path | None = None) -> Settings:
     with blamed(path):
         folder = path.resolve().parent if path else Path.cwd()
         settings = validated(Settings, keys, context={"folder": folder})
-        for name, options in settings.models.items():
-            with blamed(path, f"models.{name}"):
-                # A plugin that broke must not take the whole installation with it.
-                if name in installed().models or not installed().broken:
-                    installed().model(name, options)
+        with blamed(path, "models"):
+            _anchor_model_paths(settings, folder)
     for number, watch in enumerate(settings.watches, 1):
         setup = Setup(settings, watch)
         for key in ("country", "rules", "models", "covariate_sources", "source"):
@@ -59,6 +56,15 @@ def blamed(path: Path | None, key: str = "") -> Iterator[None]:
         raise InputError(error.cause, file=path, place=place, remedy=error.remedy) from None
 
 
+def _anchor_model_paths(settings: Settings, folder: Path) -> None:
+    """Check each ``[models.NAME]`` table, and make its paths relative to the settings file."""
+    models = available_models(settings)
+    for name, table in settings.models.items():
+        for key, value in getattr(models.get(name.lower()), "options", ()):
+            if isinstance(value, Path) and key in table:
+                table[key] = str(folder / value.expanduser())
+
+
 def _with_environment(keys: dict[str, Any]) -> dict[str, Any]:
     """Lay over the file what differs between the machines that share it."""
     for key in ("data_dir", "out"):
@@ -74,7 +80,7 @@ def _with_environment(keys: dict[str, Any]) -> dict[str, Any]:
 def _check_source_names(settings: Settings, path: Path | None) -> None:
     registry = installed()
     known = {source.name for country in registry.countries.values() for source in country.sources}
-    known |= set(registry.sources)
+    known |= {*registry.sources, *registry.case_sources}
     if (unknown := set(settings.sources) - known) and not registry.broken:
         raise InputError(
             "there is no such source",

@@ -17,6 +17,17 @@ from arbowatch.settings.base import validated
 from arbowatch.sources import CaseSource, CovariateSource
 
 
+def available_models(settings: Settings) -> dict[str, Model | type[Model]]:
+    """The installed models, and those that ``[models.NAME]`` tables add by their `type`."""
+    registry = installed()
+    found: dict[str, Model | type[Model]] = dict(registry.models)
+    for name, options in settings.models.items():
+        # A plugin that broke must not take the whole installation with it.
+        if not registry.broken or {name, str(options.get("type"))} & registry.models.keys():
+            found[name.lower()] = registry.model(name, options)
+    return found
+
+
 @dataclass(frozen=True)
 class Setup:
     """One watch under the settings, with its names looked up. `given` replaces its country."""
@@ -42,7 +53,7 @@ class Setup:
     @cached_property
     def models(self) -> dict[str, Model]:
         """The models of the weekly run, less any that a broken plugin may have offered."""
-        known, names = installed().models, self.watch.models
+        known, names = available_models(self.settings), self.watch.models
         if names is None:
             names = tuple(name for name, model in known.items() if model.weekly)
         if installed().broken:
@@ -53,6 +64,8 @@ class Setup:
     def source(self) -> CaseSource:
         """Where the cases come from when no file is given."""
         known = {source.name: source for source in self.country.sources}
+        if self.watch.source:
+            known |= installed().case_sources
         if not known:
             raise InputError(
                 f"the country {self.country.name} has no live source",

@@ -7,6 +7,7 @@ import ssl
 import time
 import zlib
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
@@ -46,6 +47,15 @@ class Refused(SourceError):
     """The service does not accept us, whatever we ask."""
 
 
+@dataclass(frozen=True)
+class Reply:
+    """The answer to `Fetcher.send`: its status, its JSON if it has any, and a line for messages."""
+
+    status: int
+    content: Any
+    summary: str
+
+
 class Fetcher:
     """One service's client. Use it in a ``with`` block; threads may share it.
 
@@ -66,7 +76,7 @@ class Fetcher:
         self._if_refused = if_refused
         self._service, self._options, self._quota = service, options, quota
         self._secrets = [
-            part for key in (keys or {}).values() for part in (key, key.split(":")[-1])
+            part for key in (keys or {}).values() for part in (key, re.split("[: ]", key)[-1])
         ]
         self._client = httpx.Client(
             headers={"User-Agent": f"arbowatch/{version('arbowatch')}", **(keys or {})},
@@ -89,37 +99,75 @@ class Fetcher:
         cost: float = 1,
     ) -> T:
         """The parsed reply. One that `parse` cannot read, such as an error page, is retried."""
+
+        def attempt() -> T:
+            if self._quota:
+                self._quota.spend(cost)
+            reply, body = self._exchange("GET", url, params)
+            if reply.status_code != 200:
+                raise self._failure(reply, body[:4000].decode(errors="replace"))
+            return self._parsed(body, parse)
+
+        return self._retried(attempt, url, self._options.attempts)
+
+    def send(
+        self,
+        method: str,
+        url: str,
+        content: Any = None,
+        params: Mapping[str, Any] | None = None,
+        *,
+        retry: bool = False,
+    ) -> Reply:
+        """Send JSON. A reply such as 400 or 409 is returned, since its body may say what was done.
+
+        Give `retry` only if sending twice does no harm.
+        """
+
+        def attempt() -> Reply:
+            reply, body = self._exchange(method, url, params, content)
+            failure = self._failure(reply, body[:4000].decode(errors="replace"))
+            if isinstance(failure, Busy | Refused | OverQuota):
+                raise failure
+            try:
+                return Reply(reply.status_code, json.loads(body), failure.cause)
+            except ValueError:
+                return Reply(reply.status_code, None, failure.cause)
+
+        return self._retried(attempt, url, self._options.attempts if retry else 1)
+
+    def _retried(self, request: Callable[[], T], url: str, attempts: int) -> T:
         options = self._options
         try:
             for attempt in stamina.retry_context(
                 on=self._retry_after,
-                attempts=options.attempts,
+                attempts=attempts,
                 timeout=None,
                 wait_initial=options.backoff,
                 wait_jitter=options.backoff / 2,
                 wait_max=options.max_wait,
             ):
                 with attempt:
-                    if self._quota:
-                        self._quota.spend(cost)
-                    parsed = self._parsed(self._download(url, params), parse)
+                    result = request()
         except SourceError as error:
             kind = type(error) if isinstance(error, OverQuota | Refused) else SourceError
             place = f"{self._service} at {httpx.URL(url).netloc.decode()}"
             raise kind(self._tidy(error.cause), place=place, remedy=error.remedy) from None
-        return parsed
+        return result
 
     def _retry_after(self, error: BaseException) -> bool | float:
         if not isinstance(error, Busy):
             return False
         return float(error.wait) if error.wait else True
 
-    def _download(self, url: str, params: Mapping[str, Any] | None) -> bytes:
+    def _exchange(
+        self, method: str, url: str, params: Mapping[str, Any] | None, content: Any = None
+    ) -> tuple[httpx.Response, bytes]:
         limit = int(self._options.max_megabytes * 1e6)
         deadline = time.monotonic() + _PATIENCE * self._options.timeout
         body = bytearray()
         try:
-            with self._client.stream("GET", url, params=params) as reply:
+            with self._client.stream(method, url, params=params, json=content) as reply:
                 for chunk in reply.iter_bytes():
                     body += chunk
                     if len(body) > limit:
@@ -138,9 +186,7 @@ class Fetcher:
                 f"the reply is larger than {self._options.max_megabytes:g} MB",
                 remedy="If that is right, raise the source's max_megabytes.",
             )
-        if reply.status_code != 200:
-            raise self._failure(reply, body[:4000].decode(errors="replace"))
-        return bytes(body)
+        return reply, bytes(body)
 
     def _failure(self, reply: httpx.Response, text: str) -> SourceError:
         status = reply.status_code
@@ -193,7 +239,8 @@ def _explanation(text: str) -> str:
     """What a service says of its error; nothing of an HTML page."""
     try:
         body = json.loads(text)
-        return str(next(body[key] for key in ("reason", "detail", "message") if key in body))
+        said = next(body[key] for key in ("reason", "detail", "message") if key in body)
+        return f"{body['errorCode']} {said}" if "errorCode" in body else str(said)
     except (ValueError, TypeError, StopIteration):
         return "" if text.lstrip().startswith("<") else text
 

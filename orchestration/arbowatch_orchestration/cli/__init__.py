@@ -12,6 +12,7 @@ from arbowatch_orchestration.cli import (
     atlas,
     backtest,
     doctor,
+    integrations,
     new_country,
     project,
     prune,
@@ -42,6 +43,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         atlas.atlas,
     ],
     "Set-up": [project.plugins, new_country.new_country, doctor.doctor, prune.prune],
+    "Other systems": [integrations.dhis2_metadata, integrations.chap_project],
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:

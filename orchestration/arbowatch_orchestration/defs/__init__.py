@@ -32,7 +32,7 @@ def build_definitions(
     pruning = [schedules.weekly_prune] if settings.retention.is_on else []
     resource = WeekResource(load_settings=reload or (lambda: settings), cli=cli or CliContext())
     return dg.Definitions(
-        assets=all_assets(watch_week_partitions(settings, first_week)),
+        assets=all_assets(watch_week_partitions(settings, first_week), settings),
         asset_checks=[freshness.freshness_checks(setups)] if setups else [],
         jobs=[jobs.week, jobs.approve_and_send, jobs.send_revision, jobs.retry_mail, jobs.prune],
         schedules=[*map(schedules.weekly_schedule, setups), *pruning],

@@ -67,13 +67,13 @@ week = dg.define_asset_job(
 )
 approve_and_send = dg.define_asset_job(
     "approve_and_send",
-    dg.AssetSelection.assets("mail"),
+    dg.AssetSelection.assets("mail").downstream(),
     config=mail_config(approve=True),
     description="Mails a bulletin that is held for approval.",
 )
 send_revision = dg.define_asset_job(
     "send_revision",
-    dg.AssetSelection.assets("mail"),
+    dg.AssetSelection.assets("mail").downstream(),
     config=mail_config(approve=True, send_revision=True),
     description="Mails a week's corrected bulletin, marked as a revision.",
 )

@@ -1,11 +1,12 @@
 """Alerts and forecasts as a DHIS2 data value set."""
 
 from datetime import date
+from typing import Any
 
 import polars as pl
 
-from arbowatch import Calendar
-from arbowatch.files import slug
+from arbowatch import Calendar, Snapshot
+from arbowatch.settings.exports import Dhis2Settings
 from arbowatch_reports.exports.common import (
     SIMULATED,
     Files,
@@ -15,7 +16,10 @@ from arbowatch_reports.exports.common import (
     by_level,
     flat,
 )
+from arbowatch_reports.exports.dhis2_metadata import VALUES, element_code
 
+# The column of the areas table that the DHIS2 source fills.
+_SOURCE_UIDS = "dhis2_uid"
 _LEVELS = {"green": 1, "yellow": 2, "orange": 3, "red": 4}
 _FORECASTS = {"forecast": 0.5, "forecast_low": 0.05, "forecast_high": 0.95}
 
@@ -30,31 +34,58 @@ def period(calendar: Calendar, day: date) -> str:
 
 def dhis2(job: Job) -> Files:
     """``dhis2.json``, the body of a ``POST /api/dataValueSets``. A missing value is left out."""
-    data, settings = job.week.data, job.settings.dhis2
-    values = _values(job)
-    prefix = f"ARBOWATCH_{slug(data.disease).replace('-', '_')}_"
-    codes = {name: (prefix + name).upper() for name in values["variable"].unique()}
-    elements = dict(settings.data_elements) or codes
+    settings = job.settings.dhis2
+    values = week_values(job)
+    return {"dhis2.json": as_json(value_set(values, job.week.data, settings, settings.data_set))}
+
+
+def week_values(job: Job) -> pl.DataFrame:
+    """`area, period_start, variable, value, comment`, with each value as text."""
+    is_simulated = job.week.data.country.simulated
+    return _values(job).with_columns(comment=pl.lit(SIMULATED) if is_simulated else _caveat(job))
+
+
+def value_set(
+    values: pl.DataFrame, data: Snapshot, settings: Dhis2Settings, data_set: str | None
+) -> dict[str, Any]:
+    """A data value set of rows such as `week_values` gives."""
+    codes = {name: element_code(data.disease, name) for name in VALUES}
+    elements = {str(name): uid for name, uid in settings.data_elements.items()} or codes
     periods = {day: period(data.calendar, day) for day in values["period_start"].unique()}
+    units, scheme = org_units(data, settings)
     rows = (
         values.filter(pl.col("variable").is_in(list(elements)))
-        .join(_units(job), on="area")
+        .join(units, on="area")
         .sort("area", "period_start", "variable")
         .select(
             dataElement=pl.col("variable").replace(elements),
             period=pl.col("period_start").replace_strict(periods, return_dtype=pl.String),
             orgUnit="unit",
             value="value",
-            comment=pl.lit(SIMULATED) if data.country.simulated else _caveat(job),
+            comment="comment",
         )
     )
     if settings.category_option_combo:
         rows = rows.with_columns(categoryOptionCombo=pl.lit(settings.category_option_combo))
-    schemes = {
+    return {
         "dataElementIdScheme": "UID" if settings.data_elements else "CODE",
-        "orgUnitIdScheme": "UID" if settings.org_unit_column else "CODE",
+        "orgUnitIdScheme": scheme,
+        **({"dataSet": data_set} if data_set else {}),
+        "dataValues": rows.to_dicts(),
     }
-    return {"dhis2.json": as_json(schemes | {"dataValues": rows.to_dicts()})}
+
+
+def org_units(data: Snapshot, settings: Dhis2Settings) -> tuple[pl.DataFrame, str]:
+    """Each `area` with its organisation `unit`, and whether those are ``UID``s or ``CODE``s."""
+    areas = data.areas
+    uids = settings.org_unit_column or (_SOURCE_UIDS if _SOURCE_UIDS in areas.columns else None)
+    column = uids or "area"
+    if column not in areas.columns:
+        raise Unsuited(f"the areas table has no column {column!r}")
+    units = areas.select("area", unit=pl.col(column).cast(pl.String))
+    if lacking := units.filter(pl.col("unit").is_null() | pl.col("unit").is_duplicated()).height:
+        raise Unsuited(f"{lacking} areas have no {column!r} of their own")
+    return units, "UID" if uids else "CODE"
 
 
 def _caveat(job: Job) -> pl.Expr:
@@ -82,13 +113,3 @@ def _values(job: Job) -> pl.DataFrame:
         table.with_columns(pl.exclude(keys).cast(pl.String)).unpivot(index=keys)
         for table in (now, ahead)
     ).drop_nulls("value")
-
-
-def _units(job: Job) -> pl.DataFrame:
-    areas, column = job.week.data.areas, job.settings.dhis2.org_unit_column or "area"
-    if column not in areas.columns:
-        raise Unsuited(f"the areas table has no column {column!r}")
-    units = areas.select("area", unit=pl.col(column).cast(pl.String))
-    if lacking := units.filter(pl.col("unit").is_null() | pl.col("unit").is_duplicated()).height:
-        raise Unsuited(f"{lacking} areas have no {column!r} of their own")
-    return units

@@ -27,14 +27,16 @@ _INTERVALS = {
 def hubverse(job: Job) -> Files:
     """A model-output file with FluSight's task columns; a period is named by its last day."""
     data, calendar = job.week.data, job.week.data.calendar
-    reference = calendar.last_day(data.as_of)
+    # FluSight's reference date ends the period in which the forecast is made, which is horizon 0.
+    ahead = int(job.settings.hubverse_reference == "submission")
+    reference = calendar.last_day(calendar.shift(data.as_of, ahead))
     team = "simulated" if data.country.simulated else job.settings.team
     # A dash separates the team from the model, so neither may hold one.
     model = f"{team}-{slug(job.settings.model).replace('-', '_')}"
     table = job.required_forecasts().select(
         reference_date=pl.lit(reference),
         target=pl.lit(f"{'wk' if calendar.step == 'week' else 'month'} inc {data.disease} case"),
-        horizon="horizon",
+        horizon=pl.col("horizon") - ahead,
         target_end_date=calendar.shift_expr(pl.col("period_start"), 1) - timedelta(1),
         location="area",
         output_type=pl.lit("quantile"),

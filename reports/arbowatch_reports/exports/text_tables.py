@@ -37,8 +37,12 @@ def output(week: Week, name: str, schema: type[dy.Schema]) -> pl.DataFrame:
     return table.select(*declared, pl.exclude(declared)).sort(schema.primary_key())
 
 
-def write_tables(week: Week, folder: Path) -> list[Path]:
-    """Write ``alerts.csv``, ``forecasts.csv``, ``epidemics.csv`` and ``outlooks.csv``."""
+def write_tables(week: Week, folder: Path, *, byte_order_mark: bool = False) -> list[Path]:
+    """Write ``alerts.csv``, ``forecasts.csv``, ``epidemics.csv`` and ``outlooks.csv``.
+
+    Excel needs a `byte_order_mark` to read them as UTF-8; some programs take it for part of the
+    first header.
+    """
     contents = {
         "alerts": week.alerts,
         "forecasts": output(week, "forecasts", tables.Forecasts),
@@ -48,5 +52,5 @@ def write_tables(week: Week, folder: Path) -> list[Path]:
     for name, table in contents.items():
         if week.data.country.simulated:
             table = table.with_columns(simulated=True)
-        write_atomic(folder / f"{name}.csv", safe_csv(table))
+        write_atomic(folder / f"{name}.csv", "\ufeff" * byte_order_mark + safe_csv(table))
     return [folder / f"{name}.csv" for name in contents]

@@ -32,7 +32,7 @@ def is_published(setup: Setup, label: str) -> bool:
 def publish(setup: Setup, edition: Edition) -> Path:
     """Write the tables, the bulletins and the watch's index; return the week's folder."""
     with _opened(setup, edition) as folder:
-        write_tables(edition.week, folder)
+        write_tables(edition.week, folder, byte_order_mark=setup.settings.exports.byte_order_mark)
         for language, bulletin in list(edition.bulletins.items())[1:]:
             write_bulletin(bulletin, folder, f"bulletin.{slug(language)}")
         write_bulletin(edition.main, folder)

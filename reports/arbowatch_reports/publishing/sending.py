@@ -12,6 +12,8 @@ from arbowatch_reports.publishing import approval, folders, notices
 from arbowatch_reports.publishing.approval import MAILED
 from arbowatch_reports.publishing.editions import Edition
 
+# The bundle that says which revision may go to other systems too.
+RELEASED = "released"
 When = Literal["if_newest", "always", "never"]
 
 
@@ -54,6 +56,9 @@ def mail_week(
     elif setup.watch.hold_for_approval:
         approval.request(week_store, edition)
     reason = reason_to_withhold(setup, week_store, options)
+    if reason is None and setup.settings.exports.dhis2.url:
+        released = {"revision": edition.revision, "is_revision": options.send_revision}
+        week_store.bundle_dir.write(RELEASED, released)
     if not setup.watch.recipients:
         reason = "the watch has no recipients"
     report = mail.Report() if reason else send(setup, week_store, edition, options)

@@ -36,7 +36,8 @@ def test_each_built_in_country_keeps_the_contract(name):
     check_country(installed().country(name))
 
 
-@pytest.mark.parametrize("name", sorted(set(installed().models) - MEMBERS))
+# The Chap adapter needs a model to run; its own tests check the contract.
+@pytest.mark.parametrize("name", sorted(set(installed().models) - MEMBERS - {"chap"}))
 def test_each_built_in_model_keeps_the_contract(name):
     model = installed().model(name, QUICK.get(name))
     check_model(model, sample(step=model.needs.steps[-1]))

@@ -267,3 +267,30 @@ def test_a_format_that_cannot_be_written_costs_only_itself(week, tmp_path, monke
     done = write_exports(replace(week, runs={}), tmp_path, ExportSettings())
     assert done.skipped.keys() == {"excel", "hubverse"}
     assert {"alerts.geojson", "dhis2.json", "red.xml"} <= {path.name for path in done.paths}
+
+
+def test_flusights_reference_date_is_a_week_later_for_the_same_targets(week, tmp_path):
+    ours, theirs = (
+        pl.read_csv(export(week, tmp_path, "hubverse", settings)[0], try_parse_dates=True)
+        for settings in ({}, {"hubverse_reference": "submission"})
+    )
+    assert theirs["target_end_date", "value"].equals(ours["target_end_date", "value"])
+    assert theirs["reference_date"][0] == ours["reference_date"][0] + timedelta(7)
+    days = (theirs["target_end_date"] - theirs["reference_date"]).dt.total_days()
+    assert days.to_list() == (7 * theirs["horizon"]).to_list()
+    assert theirs["horizon"].min() == 0
+
+
+def test_a_byte_order_mark_is_written_only_when_asked_for(week, tmp_path):
+    plain = write_tables(week, tmp_path)[0].read_bytes()
+    assert write_tables(week, tmp_path, byte_order_mark=True)[0].read_bytes() == (
+        b"\xef\xbb\xbf" + plain
+    )
+
+
+def test_dhis2_names_the_data_set_and_the_units_of_the_source(week, tmp_path):
+    week = with_areas(week, dhis2_uid="uid" + pl.col("area"))
+    settings = {"dhis2": {"data_set": "pBOMPrpg1QX"}}
+    body = json.loads(export(week, tmp_path, "dhis2", settings)[0].read_text())
+    assert (body["dataSet"], body["orgUnitIdScheme"]) == ("pBOMPrpg1QX", "UID")
+    assert body["dataValues"][0]["orgUnit"].startswith("uid")

@@ -7,17 +7,20 @@ import dagster as dg
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.configuration.resolved_watch import available_models
 from arbowatch.model import Model
-from arbowatch.registry import installed
 from arbowatch.results import ModelRun
+from arbowatch.settings import Settings
 from arbowatch_orchestration.defs.resources import WeekResource, WeekRun
 
 Metadata = dict[str, Any]
 
 
-def analysis_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
-    """From the nowcast to the alerts, with one asset for each installed model."""
-    models = [_model_asset(model, partitions) for model in installed().models.values()]
+def analysis_assets(
+    partitions: dg.PartitionsDefinition, settings: Settings
+) -> list[dg.AssetsDefinition]:
+    """From the nowcast to the alerts, with one asset for each available model."""
+    models = [_model_asset(model, partitions) for model in available_models(settings).values()]
     steps: list[tuple[Callable[[WeekRun], Metadata], str, Sequence[Any]]] = [
         (nowcast, "situation", ["cases"]),
         (thresholds, "situation", ["cases", "areas"]),
@@ -96,7 +99,9 @@ def _step_asset(
     return asset
 
 
-def _model_asset(model: type[Model], partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+def _model_asset(
+    model: Model | type[Model], partitions: dg.PartitionsDefinition
+) -> dg.AssetsDefinition:
     @dg.asset(
         key=["models", model.name],
         description=model.description or None,
