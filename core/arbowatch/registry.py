@@ -37,10 +37,10 @@ class Registry:
     countries: dict[str, Country] = field(default_factory=lambda: {GENERIC.name: GENERIC})
     models: dict[str, type[Model]] = field(default_factory=dict)
     sources: dict[str, CovariateSource] = field(default_factory=dict)
-    case_sources: dict[str, CaseSource] = field(default_factory=dict)
     origins: dict[tuple[str, str], str] = field(default_factory=dict)
     broken: dict[str, str] = field(default_factory=dict)
     locales: list[Path] = field(default_factory=list)
+    case_sources: dict[str, CaseSource] = field(default_factory=dict)
 
     def add(self, name: str, plugin: object) -> None:
         """Take all that a plugin offers, or nothing of it if any part is at fault."""

@@ -216,4 +216,5 @@ def test_it_is_an_asset_that_is_weighed_and_scored_and_a_broken_one_does_no_harm
     week = tiny.record(setup, "2024-W07").week()
     assert week.runs["down"].status == "failed"
     assert "theirs" in week.track_record["summary"]["model"]
-    assert "theirs" in week.runs["ensemble"].prediction.extras["weights"]["model"]
+    weights = week.runs["ensemble"].prediction.extras["weights"]
+    assert weights.filter(member="theirs")["weight"].min() > 0
