@@ -15,7 +15,8 @@ from pydantic import ValidationError
 from arbowatch import hooks
 from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
-from arbowatch.model import Model
+from arbowatch.labels import Event, Labels
+from arbowatch.model import Model, Output
 from arbowatch.settings.base import as_input_error
 from arbowatch.sources import CaseSource, CovariateSource
 
@@ -26,7 +27,7 @@ _NAME = re.compile(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*")
 
 @dataclass
 class Registry:
-    """What the plugins offer.
+    """The countries, models and covariate sources that the plugins register.
 
     Attributes:
         origins: The plugin behind each entry, by kind and name.
@@ -43,7 +44,7 @@ class Registry:
     case_sources: dict[str, CaseSource] = field(default_factory=dict)
 
     def add(self, name: str, plugin: object) -> None:
-        """Take all that a plugin offers, or nothing of it if any part is at fault."""
+        """Register all that a plugin provides, or raise and register none of it."""
         manager = pluggy.PluginManager("arbowatch")
         manager.add_hookspecs(hooks)
         manager.register(plugin, name)
@@ -99,6 +100,20 @@ class Registry:
         """Whether a ``[models.NAME]`` table gives a new name to an installed model."""
         return name.lower() not in self.models and "type" in (options or {})
 
+    def preferred_model(self, output: Output) -> str:
+        """The first model that is preferred for an output, or else the first that gives it."""
+        able = [name for name, model in self.models.items() if output in model.gives]
+        if not able:
+            raise InputError(f"no model gives {output}", remedy="See `arbowatch plugins`.")
+        return next((n for n in able if output in self.models[n].preferred_for), able[0])
+
+    def demo_country(self) -> str:
+        """The first simulated country that has a source of cases."""
+        for name, country in self.countries.items():
+            if country.simulated and country.sources:
+                return name
+        raise InputError("no simulated country is installed", remedy="See `arbowatch plugins`.")
+
     def _find(self, kind: str, known: Mapping[str, T], name: str) -> T:
         if name.lower() in known:
             return known[name.lower()]
@@ -145,3 +160,20 @@ def _check_offer(kind: str, offer: Any, known: Mapping[str, Any]) -> None:
         raise ValueError(f"the {kind} name {offer.name!r} is not lower-case words joined by -")
     if offer.name in known or offer.name == ENSEMBLE:
         raise ValueError(f"the {kind} name {offer.name!r} is taken")
+    if kind == "model":
+        _check_labels(offer.name, offer.labels)
+
+
+def _check_labels(model: str, labels: object) -> None:
+    """Reports read every model's labels, so faulty ones would spoil other models' sections."""
+    # A model from before there were labels may use the attribute for something of its own.
+    if not isinstance(labels, Labels):
+        return
+    events = list(labels.events.values())
+    if not all(isinstance(event, Event) for event in events):
+        raise TypeError(f"each of {model}'s labels.events must be an Event")
+    texts = [text for event in events for text in vars(event).values()]
+    for kind in (labels.bases, labels.flags, labels.terms, labels.predictors):
+        texts += [*kind, *kind.values()]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError(f"each of {model}'s labels must be a text")

@@ -2,22 +2,19 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arbowatch.errors import ArbowatchError, InputError
-from arbowatch.messages import Message
+from arbowatch.errors import InputError
 from arbowatch_orchestration.cli import terminal
 from arbowatch_orchestration.cli.data import Data, Language, ModelOptions, model_options, with_data
 
 if TYPE_CHECKING:
     from arbowatch.configuration import Setup
-    from arbowatch.results import ModelRun
     from arbowatch.snapshot import Snapshot
     from arbowatch_reports.atlas import Atlas
 
-_SCANNER, _PEAK_WEEK = "richards", "peak-week"
 _FILE = "atlas.html"
 
 
@@ -38,7 +35,7 @@ def atlas(
     """Map and analyse every epidemic, in one HTML file that works offline."""
     from arbowatch.files import write_atomic
     from arbowatch_orchestration import loading
-    from arbowatch_reports.atlas import render
+    from arbowatch_reports.atlas import explain, render, scan
 
     loading.check_language(language)
     if epidemics and not (data.is_own_watch or data.watch):
@@ -51,34 +48,16 @@ def atlas(
         contents = _read(epidemics, data, setup, snapshot)
     else:
         assert snapshot is not None
-        contents = _scanned(setup, snapshot, options)
-    contents = _explained(contents, setup, options)
+        contents = scan(snapshot, setup.settings, options)
+        for note in contents.notes[len(snapshot.notes) :]:
+            terminal.say(note)
+    contents = explain(contents, setup.settings, options)
+    if snapshot and contents.why_no_drivers:
+        terminal.say(f"The atlas has no SHAP plots. {contents.why_no_drivers}")
     if output.is_dir() or not output.suffix:
         output /= _FILE
     write_atomic(output, render(contents, setup.language))
     terminal.say(f"Wrote {output}, with {contents.epidemics.height} epidemics.")
-
-
-def _scanned(setup: "Setup", snapshot: "Snapshot", options: dict[str, Any]) -> "Atlas":
-    from arbowatch_reports.atlas import Atlas
-
-    run = _run(_SCANNER, setup, snapshot, options)
-    if run.prediction.epidemics is None:
-        kind = InputError if run.status == "skipped" else ArbowatchError
-        raise kind(f"{_SCANNER} gives no epidemics. {run.reason}")
-    for note in run.prediction.notes:
-        terminal.say(note)
-    return Atlas(
-        country=snapshot.country,
-        disease=snapshot.disease,
-        epidemics=run.prediction.epidemics,
-        areas=snapshot.areas,
-        enso=snapshot.enso,
-        data=snapshot,
-        unfitted=run.prediction.extras["unfitted_seasons"],
-        notes=(*snapshot.notes, *run.prediction.notes),
-        credits=snapshot.credits,
-    )
 
 
 def _read(files: list[Path], data: Data, setup: "Setup", snapshot: "Snapshot | None") -> "Atlas":
@@ -117,30 +96,3 @@ def _read(files: list[Path], data: Data, setup: "Setup", snapshot: "Snapshot | N
         notes=snapshot.notes if snapshot else (),
         credits=(*(file.name for file in files), *(snapshot.credits if snapshot else ())),
     )
-
-
-def _explained(contents: "Atlas", setup: "Setup", options: dict[str, Any]) -> "Atlas":
-    """Add the peak-week model's SHAP values. It scans the counts itself, with the same options."""
-    if contents.data is None:
-        reason = Message("It learns from weekly counts: give them with --cases.")
-        return replace(contents, why_no_drivers=reason)
-    options = setup.settings.models.get(_SCANNER, {}) | options
-    options |= {"engine": "compiled", "explain_past": True}
-    run = _run(_PEAK_WEEK, setup, contents.data, options)
-    if run.reason:
-        terminal.say(f"The atlas has no SHAP plots. {run.reason}")
-    extras = run.prediction.extras
-    return replace(
-        contents,
-        drivers=extras.get("peak_drivers"),
-        skill=extras.get("skill"),
-        why_no_drivers=run.reason,
-    )
-
-
-def _run(model: str, setup: "Setup", snapshot: "Snapshot", options: dict[str, Any]) -> "ModelRun":
-    from arbowatch import pipeline
-
-    models = {model: setup.settings.models.get(model, {}) | options}
-    settings = setup.settings.model_copy(update={"models": models})
-    return pipeline.forecast(snapshot, model, 1, settings=settings)

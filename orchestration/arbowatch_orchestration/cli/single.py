@@ -1,7 +1,7 @@
 """The commands that run one step and print its table."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,6 +21,10 @@ Extras = Annotated[
     typer.Option(metavar="DIR", help="Write the model's other tables here, such as its drivers."),
 ]
 ModelName = Annotated[str, typer.Option("--model", "-m", help="See `arbowatch plugins`.")]
+PreferredModel = Annotated[
+    str | None,
+    typer.Option("--model", "-m", help="See `arbowatch plugins`; by default the preferred one."),
+]
 
 
 @with_data
@@ -39,7 +43,7 @@ def nowcast(data: Data, output: Output = None) -> None:
 @with_data
 def scan(
     data: Data,
-    model: ModelName = "richards",
+    model: PreferredModel = None,
     engine: Annotated[str | None, typer.Option(help="The same as --option engine=...")] = None,
     option: ModelOptions = None,
     extras: Extras = None,
@@ -68,7 +72,7 @@ def forecast(
 @with_data
 def outlook(
     data: Data,
-    model: ModelName = "glmm",
+    model: PreferredModel = None,
     option: ModelOptions = None,
     extras: Extras = None,
     output: Output = None,
@@ -79,8 +83,8 @@ def outlook(
 
 def _one_model(
     data: Data,
-    wanted: str,
-    name: str,
+    wanted: Literal["forecasts", "outlooks", "epidemics"],
+    name: str | None,
     horizon: int | None,
     option: list[str] | None,
     extras: Path | None,
@@ -88,9 +92,9 @@ def _one_model(
 ) -> None:
     from arbowatch import pipeline, tables
     from arbowatch.files import slug
-    from arbowatch.tables import MODEL_OUTPUTS
+    from arbowatch.registry import installed
 
-    setup, name = data.setup(), name.lower()
+    setup, name = data.setup(), (name or installed().preferred_model(wanted)).lower()
     models = setup.settings.models
     models = {**models, name: models.get(name, {}) | model_options(option)}
     _check_gives(name, wanted, models[name])
@@ -112,13 +116,14 @@ def _one_model(
     prediction, simulated = run.prediction, snapshot.country.simulated
     for note in prediction.notes:
         terminal.say(note)
-    given = {k: table for k in MODEL_OUTPUTS if (table := getattr(prediction, k)) is not None}
-    if wanted == "outlooks" and not given and prediction.extras:
+    others = prediction.tables()
+    printed: str = wanted
+    if wanted == "outlooks" and wanted not in others and others:
         # A model of another kind of outlook, such as the week of the peak, has a table of its own.
-        given[wanted] = next(iter(prediction.extras.values()))
-    table = given.pop(wanted, tables.empty(MODEL_OUTPUTS[wanted]))
+        printed = next((key for key in prediction.extras if key in others), next(iter(others)))
+    table = others.get(printed, tables.empty(tables.MODEL_OUTPUTS[wanted]))
+    others.pop(wanted, None)
     terminal.write_table(table, output, simulated=simulated)
-    others = {**given, **prediction.extras}
     if extras is None:
         if others:
             terminal.say(f"--extras DIR writes these too: {', '.join(others)}.")
@@ -144,7 +149,11 @@ def _check_gives(name: str, wanted: str, options: dict[str, object]) -> None:
         raise InputError(
             "the ensemble has no options", remedy="Set its members' under [models.NAME]."
         )
-    gives = ("forecasts",) if name == ENSEMBLE else installed().model(name, options).gives
-    if wanted not in (gives or ("outlooks",)):
-        able = [n for n, m in installed().models.items() if wanted in (m.gives or ("outlooks",))]
+
+    def serves(gives: tuple[str, ...]) -> bool:
+        only_seasonal = not {"forecasts", "epidemics"} & set(gives)
+        return wanted in gives or (wanted == "outlooks" and only_seasonal)
+
+    if not serves(("forecasts",) if name == ENSEMBLE else installed().model(name, options).gives):
+        able = [other for other, model in installed().models.items() if serves(model.gives)]
         raise InputError(f"{name} gives no {wanted}", remedy=f"Choose from {', '.join(able)}.")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from arbowatch import Message, Model, Needs, Prediction, Skip, Snapshot, State, Task
+from arbowatch import Message, Model, Needs, Prediction, Skip, Snapshot, State, Task, seasonal
 from arbowatch_richards.options import ScanOptions
 from arbowatch_richards.peak_week import boosting, features
 from arbowatch_richards.peak_week.boosting import POOLED, Forest
@@ -15,6 +15,8 @@ from arbowatch_richards.scanner import describe_finished
 from arbowatch_richards.seasons import find_seasons, week_date
 
 _EXPLAINED_A_REGION = 300
+_MOST_HINDCASTS = 600
+_COVERAGE = 0.8
 
 
 class PeakWeekOptions(ScanOptions):
@@ -34,14 +36,14 @@ class PeakWeekOptions(ScanOptions):
 class PeakWeek(Model):
     """The week in which each area's epidemic will peak, if it has one this season.
 
-    It gives no forecasts of cases. Its tables are the extras `peak_weeks`, `peak_drivers`,
-    `peak_importance` and `skill`.
+    It gives no forecasts of cases. Its extras are `peak_weeks`, `peak_drivers`, `peak_importance`
+    and `skill`.
     """
 
     name = "peak-week"
     description = "The week of this season's peak, with its drivers; no forecasts of cases"
     needs = Needs(steps=("week",), years=3)
-    gives = ()
+    gives = ("season_peaks", "past_peaks")
     labels = LABELS
     refit = "season"
     prior_weight = 0.0
@@ -63,6 +65,7 @@ class PeakWeek(Model):
         record = boosting.forward(examples, form)
         own = boosting.own_regions(examples)
         state: State = {"regions": [], "skill": boosting.skill(record)}
+        state["past_peaks"] = self._past_peaks(data, record, examples)
         explained = []
         for index, region in enumerate([*own, POOLED]):
             forest = Forest.fit(examples, region, form)
@@ -97,17 +100,42 @@ class PeakWeek(Model):
         if asked.is_empty():
             raise Skip("No area has counts for the month that it predicts from.")
         weeks, drivers = self._answer(asked, state)
-        weeks = weeks.with_columns(
-            week_date(data, pl.col(f"peak_week{end}")).alias(f"peak{end}")
-            for end in ("", "_low", "_high")
-        )
+        weeks = _dated(data, weeks)
         notes = []
         if silent := data.areas.height - asked.height:
             notes.append(
                 Message("Areas with no predicted peak, for lack of counts: {count}.", count=silent)
             )
         extras = {"peak_weeks": weeks, "peak_drivers": drivers, **of_the_past}
-        return Prediction(extras=extras, notes=tuple(notes))
+        return Prediction(
+            season_peaks=seasonal.peaks_from_intervals(weeks, data.calendar, _COVERAGE),
+            past_peaks=state.get("past_peaks"),
+            extras=extras,
+            notes=tuple(notes),
+        )
+
+    def _past_peaks(
+        self, data: Snapshot, record: pl.DataFrame, examples: pl.DataFrame
+    ) -> pl.DataFrame:
+        """A sample of the forward record, each season with the margin that it would have had."""
+        sample = record[np.random.default_rng(0).permutation(record.height)[:_MOST_HINDCASTS]]
+        seasons, season = sample["season"].unique().to_list(), pl.col("season")
+        issued = {s: features.last_week(data.calendar, self._month(data), s) for s in seasons}
+        margins = {
+            s: boosting.margin(record.filter(season < s), POOLED, examples.filter(season < s))
+            for s in seasons
+        }
+        margin = season.replace_strict(margins, default=None, return_dtype=pl.Float64)
+        predicted, bounds = pl.col("predicted"), self.options.box.peak
+        weeks = sample.select(
+            "area",
+            "season",
+            issued=season.replace_strict(issued, default=None, return_dtype=pl.Date),
+            peak_week=predicted.clip(*bounds),
+            peak_week_low=(predicted - margin).clip(*bounds),
+            peak_week_high=(predicted + margin).clip(*bounds),
+        )
+        return seasonal.peaks_from_intervals(_dated(data, weeks), data.calendar, _COVERAGE)
 
     def _answer(self, asked: pl.DataFrame, state: State) -> tuple[pl.DataFrame, pl.DataFrame]:
         own = [fit["region"] for fit in state["regions"] if fit["region"] != POOLED]
@@ -142,3 +170,11 @@ class PeakWeek(Model):
         week = features.last_week(calendar, self._month(data), calendar.season_of(data.as_of))
         if data.as_of < week and not self.options.explain_past:
             raise Skip("It needs this season's counts up to {day}.", day=calendar.last_day(week))
+
+
+def _dated(data: Snapshot, weeks: pl.DataFrame) -> pl.DataFrame:
+    """Add the dates `peak`, `peak_low` and `peak_high` of the weeks of the season."""
+    return weeks.with_columns(
+        week_date(data, pl.col(f"peak_week{end}")).alias(f"peak{end}")
+        for end in ("", "_low", "_high")
+    )

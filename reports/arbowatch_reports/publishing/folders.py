@@ -15,7 +15,7 @@ from arbowatch_reports.bulletin import ArchiveEntry, Bulletin, render_archive
 from arbowatch_reports.exports import Exported, write_exports, write_tables
 from arbowatch_reports.publishing.editions import Edition
 
-_MARK, _REVISIONS, _HTML, _PDF = "edition.json", "revisions", "bulletin.html", "bulletin.pdf"
+_MANIFEST, _REVISIONS, _HTML, _PDF = "edition.json", "revisions", "bulletin.html", "bulletin.pdf"
 _TABLES = ("alerts", "forecasts", "epidemics", "outlooks")
 
 
@@ -31,13 +31,13 @@ def is_published(setup: Setup, label: str) -> bool:
 
 def publish(setup: Setup, edition: Edition) -> Path:
     """Write the tables, the bulletins and the watch's index; return the week's folder."""
-    with _opened(setup, edition) as folder:
+    with _locked_week_folder(setup, edition) as folder:
         write_tables(edition.week, folder, byte_order_mark=setup.settings.exports.byte_order_mark)
         for language, bulletin in list(edition.bulletins.items())[1:]:
             write_bulletin(bulletin, folder, f"bulletin.{slug(language)}")
         write_bulletin(edition.main, folder)
         index = render_archive(
-            _entries(folder.parent), setup.language, edition.look, title=edition.week.title
+            _archive_entries(folder.parent), setup.language, edition.look, title=edition.week.title
         )
         write_atomic(folder.parent / "index.html", index)
     return folder
@@ -45,7 +45,7 @@ def publish(setup: Setup, edition: Edition) -> Path:
 
 def export(setup: Setup, edition: Edition) -> Exported:
     """Write the files for other systems."""
-    with _opened(setup, edition) as folder:
+    with _locked_week_folder(setup, edition) as folder:
         # A CAP message updates or cancels the last one: that of the revision or the week before.
         weeks = sorted(p for p in folder.parent.glob("*/exports") if p.parent.name < folder.name)
         before = [*weeks, folder / _REVISIONS / str(edition.revision - 1) / "exports"]
@@ -61,7 +61,7 @@ def export(setup: Setup, edition: Edition) -> Exported:
 
 
 def write_bulletin(bulletin: Bulletin, folder: Path, name: str = "bulletin") -> None:
-    """The PDF if there is one, and then the HTML."""
+    """The PDF if published is one, and then the HTML."""
     if bulletin.pdf is None:
         (folder / f"{name}.pdf").unlink(missing_ok=True)
     else:
@@ -70,36 +70,42 @@ def write_bulletin(bulletin: Bulletin, folder: Path, name: str = "bulletin") -> 
 
 
 @contextmanager
-def _opened(setup: Setup, edition: Edition) -> Iterator[Path]:
+def _locked_week_folder(setup: Setup, edition: Edition) -> Iterator[Path]:
     """The week's folder, locked and free of any other revision's files."""
     folder = week_folder(setup, edition.week.label)
     with locked(folder.parent / ".lock"):
-        there = _mark(folder)
-        if (there.get("digest"), there.get("revision")) != (edition.digest, edition.revision):
+        published = _manifest(folder)
+        if (published.get("digest"), published.get("revision")) != (
+            edition.digest,
+            edition.revision,
+        ):
             try:
-                _set_aside(folder, there)
+                _archive_revision(folder, published)
             except OSError as error:
                 raise StoreError(
-                    f"the earlier revision cannot be set aside ({error})",
+                    f"the earlier revision cannot be archived ({error})",
                     file=folder,
                     remedy="Free some space or mend the folder's permissions, then run again.",
                 ) from error
-        mark = {
+        manifest = {
             "week": edition.week.label,
             "revision": edition.revision,
             "digest": edition.digest,
             "headline": edition.main.headline,
             "simulated": edition.week.data.country.simulated,
         }
-        write_atomic(folder / _MARK, json.dumps(mark, ensure_ascii=False, indent=2) + "\n")
+        write_atomic(folder / _MANIFEST, json.dumps(manifest, ensure_ascii=False, indent=2) + "\n")
         yield folder
 
 
-def _set_aside(folder: Path, mark: dict[str, Any]) -> None:
-    """Copy first and delete after, the HTML before all else: a crash leaves no mixed folder."""
+def _archive_revision(folder: Path, manifest: dict[str, Any]) -> None:
+    """Move the published revision to ``revisions/N/``.
+
+    It is copied first, and its HTML is deleted first, so a crash leaves no folder of mixed files.
+    """
     if (folder / _HTML).is_file():
-        places = (folder / _REVISIONS / str(n) for n in count(mark.get("revision", 1)))
-        place = next(p for p in places if not p.exists() or (mark and _mark(p) == mark))
+        places = (folder / _REVISIONS / str(n) for n in count(manifest.get("revision", 1)))
+        place = next(p for p in places if not p.exists() or (manifest and _manifest(p) == manifest))
         if not place.exists():
             copy = folder / _REVISIONS / ".partial"
             shutil.rmtree(copy, ignore_errors=True)
@@ -113,23 +119,23 @@ def _set_aside(folder: Path, mark: dict[str, Any]) -> None:
             path.unlink()
 
 
-def _mark(folder: Path) -> dict[str, Any]:
+def _manifest(folder: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder / _MARK).read_bytes()))
+        return dict(json.loads((folder / _MANIFEST).read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
 
 
-def _entries(watch_folder: Path) -> Iterator[ArchiveEntry]:
+def _archive_entries(watch_folder: Path) -> Iterator[ArchiveEntry]:
     for pattern in (f"*/{_HTML}", f"*/{_REVISIONS}/[0-9]*/{_HTML}"):
         for page in watch_folder.glob(pattern):
-            mark, place = _mark(page.parent), page.parent.relative_to(watch_folder)
+            manifest, place = _manifest(page.parent), page.parent.relative_to(watch_folder)
             files = {"HTML": _HTML, "PDF": _PDF, "CSV": "alerts.csv"}
             yield ArchiveEntry(
                 label=place.parts[0],
-                headline=mark.get("headline", ""),
-                revision=mark.get("revision", 1),
-                simulated=mark.get("simulated", False),
+                headline=manifest.get("headline", ""),
+                revision=manifest.get("revision", 1),
+                simulated=manifest.get("simulated", False),
                 links={
                     kind: (place / name).as_posix()
                     for kind, name in files.items()
