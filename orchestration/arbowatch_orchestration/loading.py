@@ -5,6 +5,7 @@ from pathlib import Path
 
 from arbowatch import configuration
 from arbowatch.errors import InputError
+from arbowatch.registry import installed
 from arbowatch.settings import Settings, Watch
 from arbowatch_reports.common.i18n import languages
 
@@ -38,7 +39,8 @@ def check_language(language: str | None) -> None:
 def demo_watch(size: int = DEMO_SIZE) -> Watch:
     """The watch on the simulated country."""
     suffix = "" if size == DEMO_SIZE else f"-{size}"
-    return Watch(id=f"simulated-dengue{suffix}", country="simulated")
+    country = installed().demo_country()
+    return Watch(id=f"{country}-dengue{suffix}", country=country)
 
 
 def _check_cron(cron: str | None) -> None:

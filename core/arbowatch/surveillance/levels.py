@@ -107,21 +107,26 @@ def classify(
 
 def receptivity(data: Snapshot, rules: AlertRules) -> np.ndarray:
     """1 where the weather passes the critical values, 0 where it does not, NaN where unknown."""
+    criteria = receptivity_criteria(data, rules)
+    margin = np.min([data.matrix(name) - critical for name, critical in criteria], axis=0)
+    return np.where(np.isnan(margin), np.nan, margin > 0)
+
+
+def receptivity_criteria(data: Snapshot, rules: AlertRules) -> list[tuple[str, float]]:
+    """The weather variables of the receptivity rule, each with the value that it must pass."""
     warm = ("temp_min", rules.critical_temperature)
     # Many sources give the mean humidity alone.
     wet, very_wet = (
         (name if data.has(name) else "humidity_mean", rules.critical_humidity)
         for name in ("humidity_max", "humidity_min")
     )
-    criteria = {
+    return {
         "Af": [warm],
         "Aw": [wet],
         "Awi": [very_wet],
         "AsAw": [warm, wet],
         "AsAwi": [warm, very_wet],
     }[rules.receptivity]
-    margin = np.min([data.matrix(name) - critical for name, critical in criteria], axis=0)
-    return np.where(np.isnan(margin), np.nan, margin > 0)
 
 
 def fell_silent(counts: np.ndarray, calendar: Calendar) -> np.ndarray:

@@ -45,7 +45,7 @@ def init(
     def anchored(path: Path) -> str:
         return (path if file.parent == Path() else path.absolute()).as_posix()
 
-    country = country or ("generic" if source else "simulated")
+    country = country or ("generic" if source else installed().demo_country())
     given = {"id": "new", "country": country, "cases": cases, "source": source}
     setup = Setup(Settings(), validated(Watch, given))
     place, options = setup.country, model_options(source_option)

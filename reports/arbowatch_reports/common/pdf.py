@@ -7,7 +7,9 @@ from typing import Any
 
 _REMEDY = (
     "Install Pango: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0` on Debian "
-    "or Ubuntu, `dnf install pango` on Fedora, `brew install pango` on macOS."
+    "or Ubuntu, `dnf install pango` on Fedora, `brew install pango` on macOS. On Windows, "
+    "run `pacman -S mingw-w64-x86_64-pango` in MSYS2, and set WEASYPRINT_DLL_DIRECTORIES to its "
+    "bin folder."
 )
 
 
