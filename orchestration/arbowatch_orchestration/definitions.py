@@ -12,4 +12,6 @@ def _load_settings() -> Settings:
     return settings.model_copy(update={"watches": (loading.demo_watch(),)})
 
 
-defs = build_definitions(_load_settings(), reload=_load_settings)
+_settings = _load_settings()
+WATCHES = {watch.id for watch in _settings.watches}
+defs = build_definitions(_settings, reload=_load_settings)

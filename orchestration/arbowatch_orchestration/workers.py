@@ -4,10 +4,12 @@ Start one with ``celery --app arbowatch_orchestration.workers:worker worker``.
 """
 
 import os
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.reconstruct import ReconstructableJob
 
 from arbowatch import configuration
 from arbowatch.errors import InputError
@@ -15,6 +17,7 @@ from arbowatch.settings import Settings
 from arbowatch_orchestration import run_locks
 
 BROKER = "ARBOWATCH_BROKER_URL"
+_DEFINITIONS = "arbowatch_orchestration.definitions"
 # A step that is still unfinished this long after a model's time limit is given to another worker.
 _GRACE_SECONDS = 600
 
@@ -39,6 +42,10 @@ class _Locking(dg.Executor):
     def __init__(self, executor: dg.Executor) -> None:
         self._executor = executor
 
+    def __getattr__(self, name: str) -> Any:
+        # dagster-celery reads its settings from the run's executor, which is this one.
+        return getattr(self._executor, name)
+
     @property
     def retries(self) -> Any:
         return self._executor.retries
@@ -56,8 +63,6 @@ def _options(settings: Settings) -> dict[str, Any]:
         "task_acks_late": True,
         "task_reject_on_worker_lost": True,
         "worker_prefetch_multiplier": 1,
-        # A new process for each step loads the definitions, and so the watches, of the moment.
-        "worker_max_tasks_per_child": 1,
         "broker_transport_options": {"visibility_timeout": lost},
     }
 
@@ -80,13 +85,27 @@ def _library() -> Any:
     return dagster_celery
 
 
+def _forget_stale_definitions(**_: Any) -> None:
+    """Before a step, drop the definitions that a worker keeps if they lack a new watch.
+
+    Every other setting is read anew by `WeekResource`.
+    """
+    loaded = sys.modules.get(_DEFINITIONS)
+    if loaded and {watch.id for watch in configuration.load().watches} - loaded.WATCHES:
+        del sys.modules[_DEFINITIONS]
+        ReconstructableJob.get_repository_definition.cache_clear()
+        ReconstructableJob.get_definition.cache_clear()
+
+
 def __getattr__(name: str) -> Any:
     """`worker`, the Celery app, is made only in a process that asks for it."""
     if name != "worker":
         raise AttributeError(name)
     _library()
+    from celery.signals import task_prerun
     from dagster_celery.app import app
 
+    task_prerun.connect(_forget_stale_definitions)
     url = os.environ[BROKER]
     app.conf.update(broker_url=url, result_backend=url, **_options(configuration.load()))
     return app

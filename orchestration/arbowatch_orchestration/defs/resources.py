@@ -97,7 +97,7 @@ class WeekResource(dg.ConfigurableResource):
         """The partition's week. An `ArbowatchError` fails the step with its message alone."""
         try:
             run = self._open(context)
-            if name in run.setup.models or not context.op.name.startswith("models__"):
+            if name in run.setup.models or not context.op_def.name.startswith("models__"):
                 self.cli.on_step(name)
                 self.cli.steps_done += 1
             yield run

@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -56,6 +57,29 @@ def test_a_scheduled_week_arrives_by_mail_and_a_bad_file_reaches_the_operators(t
         label = tiny.WEEKS.label(date.fromisoformat(done["dagster/partition"].split("|")[1]))
         page = httpx.get(f"http://{HOST}:{stack.ports[3001]}/north/{label}/bulletin.html")
         assert "simulated" in page.text.lower()
+
+
+def test_a_running_worker_follows_new_readers_and_new_watches(tmp_path):
+    def watch(name, reader):
+        return WATCH.format(name=name, models=["flat"]).replace(f"{name}@", f"{reader}@")
+
+    old, new = COMMON + watch("north", "old"), COMMON + watch("north", "new") + watch("south", "b")
+    with MailServer(tmp_path) as server, Stack(tmp_path, new, server.url) as stack:
+        stack.postgres()
+        stack.redis()
+        options = {"env": stack.environment, "cwd": tmp_path, "check": True, "timeout": 300}
+        subprocess.run(tiny.command("run", "--week", "2024-W07", "--no-email"), **options)
+        stack.environment["ARBOWATCH_EXECUTOR"] = "celery"
+        stack.start("worker")
+        for settings, names in {old: ["north"], new: ["north", "south"]}.items():
+            (tmp_path / "arbowatch.toml").write_text(settings)
+            for name in names:
+                tags = {"dagster/partition/watch": name, "dagster/partition/week": "2024-02-11"}
+                job = ["-m", "arbowatch_orchestration.definitions", "-j", "send_revision"]
+                subprocess.run(
+                    ["dagster", "job", "execute", *job, "--tags", json.dumps(tags)], **options
+                )
+        assert server.addresses == ["old@example.org", "new@example.org", "b@example.org"]
 
 
 def test_two_workers_match_one_process_though_one_is_killed(tmp_path, faulty_models):
