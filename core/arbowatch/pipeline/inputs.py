@@ -2,9 +2,9 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
@@ -26,15 +26,15 @@ _COVARIATES = ("climate", "climate_forecast", "enso")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Counts:
-    """A watch's cases and areas as they came, before any cut.
+class Counts(Download):
+    """A watch's tables from a file or a source, before any cut, and where they came from.
 
     Attributes:
         origin: The file or the source, for messages.
         account: How files were read and what was set aside.
     """
 
-    download: Download
+    cases: pl.DataFrame = field()
     step: Step
     listed: frozenset[str]
     origin: str
@@ -43,12 +43,6 @@ class Counts:
     account: Sequence[str] = ()
     fetched: downloads.Fetched | None = None
     is_line_list: bool = False
-
-    @property
-    def cases(self) -> pl.DataFrame:
-        """The cases table."""
-        assert self.download.cases is not None
-        return self.download.cases
 
     def span(self) -> tuple[date, date]:
         """The first and the last period with a count."""
@@ -64,7 +58,7 @@ class Counts:
         """
         if not self.is_line_list:
             return self
-        return replace(self, download=api.zeros_until(self.download, calendar, day))
+        return cast("Counts", api.zeros_until(self, calendar, day))
 
     def later_periods(self, calendar: Calendar) -> int:
         """How many finished periods a source left out, because it was asked for a past one."""
@@ -107,9 +101,10 @@ class InputLoader:
         file, read, unused = inbox.read_cases(self.setup, self.store)
         listed = read.areas["area"] if read.areas is not None and read.areas_listed else ()
         return Counts(
-            download=Download(
-                cases=read.cases, vintages=read.vintages, areas=read.areas, notes=read.notes
-            ),
+            cases=read.cases,
+            vintages=read.vintages,
+            areas=read.areas,
+            notes=read.notes,
             step=read.step,
             listed=frozenset(listed),
             origin=str(file),
@@ -121,16 +116,16 @@ class InputLoader:
 
     def snapshot(self, counts: Counts, as_of: date | None) -> Snapshot:
         """`counts` with their weather and ENSO, cut at the period that holds `as_of`."""
-        country, download = self.setup.country, counts.download
+        country = self.setup.country
         calendar = country.calendar(counts.step)
         first, last = counts.span()
         if as_of is not None and not first <= calendar.floor(as_of) <= last:
             raise counts.outside(calendar, as_of)
-        found = {name: getattr(download, name) for name in _COVARIATES}
-        found |= self._covariate_files(download.areas, counts.step)
-        notes, credits = list(download.notes), [counts.credit]
+        found = {name: getattr(counts, name) for name in _COVARIATES}
+        found |= self._covariate_files(counts.areas, counts.step)
+        notes, credits = list(counts.notes), [counts.credit]
         for source in self.setup.covariate_sources:
-            answer = self._covariate(source, download.areas, calendar.last_day(as_of or last))
+            answer = self._covariate(source, counts.areas, calendar.last_day(as_of or last))
             notes += answer.notes
             if (table := getattr(answer, source.gives)) is not None:
                 found[source.gives] = table
@@ -141,8 +136,8 @@ class InputLoader:
             disease=self.setup.watch.disease,
             step=counts.step,
             as_of=as_of,
-            areas=download.areas,
-            vintages=download.vintages,
+            areas=counts.areas,
+            vintages=counts.vintages,
             listed=counts.listed,
             later_periods=counts.later_periods(calendar),
             notes=tuple(notes),
@@ -191,7 +186,7 @@ class InputLoader:
             areas = areas.join(watched, on="area", how="semi")
         starts = cases["period_start"].unique()
         return Counts(
-            download=replace(download, cases=cases, areas=areas),
+            **vars(download) | {"cases": cases, "areas": areas},
             step="month" if len(starts) > 1 and (starts.dt.day() == 1).all() else "week",
             listed=frozenset(() if areas is None else areas["area"]),
             origin=source.name,

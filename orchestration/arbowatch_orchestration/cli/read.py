@@ -30,9 +30,9 @@ def read(
         # The file's own rows, before the gaps between them are filled with missing counts.
         with terminal.progress() as progress:
             counts = InputLoader(setup, None, progress).counts()
-        for line in (*counts.account, *counts.download.notes):
+        for line in (*counts.account, *counts.notes):
             terminal.say(line)
-        found, step = getattr(counts.download, table), counts.step
+        found, step = getattr(counts, table), counts.step
     if found is None:
         raise InputError(
             f"there is no {table} table",
