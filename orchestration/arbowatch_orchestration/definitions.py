@@ -12,6 +12,10 @@ def _load_settings() -> Settings:
     return settings.model_copy(update={"watches": (loading.demo_watch(),)})
 
 
+def is_stale() -> bool:
+    """Whether the settings have changed since `defs` was built."""
+    return _load_settings() != _settings
+
+
 _settings = _load_settings()
-WATCHES = {watch.id for watch in _settings.watches}
 defs = build_definitions(_settings, reload=_load_settings)

@@ -86,12 +86,11 @@ def _library() -> Any:
 
 
 def _forget_stale_definitions(**_: Any) -> None:
-    """Before a step, drop the definitions that a worker keeps if they lack a new watch.
+    """Before a step, drop the definitions that a worker keeps if the settings have changed.
 
-    Every other setting is read anew by `WeekResource`.
+    `WeekResource` reads the settings anew, but watches and models are part of the definitions.
     """
-    loaded = sys.modules.get(_DEFINITIONS)
-    if loaded and {watch.id for watch in configuration.load().watches} - loaded.WATCHES:
+    if (loaded := sys.modules.get(_DEFINITIONS)) and loaded.is_stale():
         del sys.modules[_DEFINITIONS]
         ReconstructableJob.get_repository_definition.cache_clear()
         ReconstructableJob.get_definition.cache_clear()
