@@ -1,6 +1,6 @@
 """What a country plugin declares."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ import polars as pl
 
 from arbowatch.periods import Calendar, Step, WeekStart
 from arbowatch.reading.layout import Layout
+from arbowatch.settings.area_nouns import AreaNoun
 from arbowatch.sources import CaseSource
 
 
@@ -31,6 +32,9 @@ class Country:
         parent_area: Turns a column of ids into those of a coarser level, by the level's name.
         region_names: Parts of the country, by the start of their areas' ids. A watch whose areas
             all lie in one is named after it.
+        area_noun: What readers call the areas: a kind such as ``municipality``, or the singular,
+            the plural and the gender in each language.
+        area_noun_by_length: The same by the length of the ids, where `area_noun` is not given.
         layouts: File layouts to recognise, besides the ones that core knows.
         sources: Live sources of cases; the first is the default.
         alerts: Defaults for the keys of ``[alerts]`` in ``arbowatch.toml``.
@@ -53,6 +57,8 @@ class Country:
     normalise_area: Callable[[pl.Expr], pl.Expr] | None = None
     parent_area: Mapping[str, Callable[[pl.Expr], pl.Expr]] = field(default_factory=dict)
     region_names: Mapping[str, str] = field(default_factory=dict)
+    area_noun: AreaNoun = ""
+    area_noun_by_length: Mapping[int, AreaNoun] = field(default_factory=dict)
     layouts: tuple[Layout, ...] = ()
     sources: tuple[CaseSource, ...] = ()
     alerts: Mapping[str, Any] = field(default_factory=dict)
@@ -64,6 +70,12 @@ class Country:
     def states_season(self) -> bool:
         """Whether `season_start_week` was given."""
         return not isinstance(self.season_start_week, _Unstated)
+
+    def area_noun_for(self, areas: Iterable[str]) -> AreaNoun:
+        """What these areas are called; empty if the country does not say, or if they are mixed."""
+        lengths = set(map(len, areas)) & set(self.area_noun_by_length)
+        by_length = self.area_noun_by_length[lengths.pop()] if len(lengths) == 1 else ""
+        return self.area_noun or by_length
 
     def calendar(self, step: Step = "week") -> Calendar:
         """The country's calendar at a time step."""

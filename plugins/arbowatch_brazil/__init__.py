@@ -19,6 +19,7 @@ BRAZIL = Country(
     normalise_area=codes.normalise,
     parent_area={"state": codes.state, "region": codes.region},
     region_names=codes.STATE_NAMES,
+    area_noun_by_length={2: "state", 5: "microregion", 7: "municipality"},
     layouts=LAYOUTS,
     sources=SOURCES,
     # The lowest epidemic threshold, in cases per 100,000 in four weeks.

@@ -38,6 +38,7 @@ MEXICO = Country(
     normalise_area=inegi.normalise,
     parent_area={"state": inegi.state},
     region_names=inegi.STATES,
+    area_noun_by_length={2: "state", 5: "municipality"},
     layouts=(_DGE, _HEADERS),
 )
 

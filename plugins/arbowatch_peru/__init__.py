@@ -43,6 +43,7 @@ PERU = Country(
     normalise_area=ubigeo.normalise,
     parent_area={"province": ubigeo.province, "department": ubigeo.department},
     region_names=ubigeo.DEPARTMENTS,
+    area_noun_by_length={2: "department", 4: "province", 6: "district"},
     layouts=(_OPEN_DATA, _HEADERS),
 )
 

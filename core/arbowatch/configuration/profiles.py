@@ -13,6 +13,7 @@ from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
 from arbowatch.periods import WeekStart
 from arbowatch.settings.alerts import AlertOverrides, AlertRules
+from arbowatch.settings.area_nouns import AreaNounKey
 from arbowatch.settings.base import StrictModel, TimeZone, as_input_error
 from arbowatch.settings.nowcast import WeeklyShares
 
@@ -50,6 +51,7 @@ class Profile(StrictModel):
     area_digits: _Digits | None = None
     parent_digits: dict[str, _Digits] = {}
     region_names: dict[str, str] = {}
+    area_noun: AreaNounKey = ""
     alerts: AlertOverrides = {}
     simulated: bool = False
 

@@ -1,6 +1,6 @@
 """A watch with its names resolved to a country, sources, models and alert rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -42,7 +42,9 @@ class Setup:
         if self.given is not None:
             return self.given
         name = self.watch.country
-        return load_profile(name) if name.endswith(".toml") else installed().country(name)
+        country = load_profile(name) if name.endswith(".toml") else installed().country(name)
+        noun = self.watch.area_noun
+        return replace(country, area_noun=noun) if noun else country
 
     @cached_property
     def rules(self) -> AlertRules:

@@ -1,6 +1,9 @@
 """What a country calls its areas: municipalities, departments, or a noun of its own."""
 
 from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from arbowatch.messages import translatable
 
@@ -26,8 +29,7 @@ KINDS = {
 }
 
 
-def check_area_noun(noun: object) -> object:
-    """Return `noun` if it is an `AreaNoun` or empty, and raise `ValueError` otherwise."""
+def _checked(noun: object) -> object:
     if not noun or (isinstance(noun, str) and noun in KINDS):
         return noun
     if isinstance(noun, Mapping) and all(map(_are_forms, noun.values())):
@@ -45,3 +47,7 @@ def _are_forms(forms: object) -> bool:
         and all(isinstance(form, str) and form.strip() for form in forms)
         and list(forms[2:]) in ([], ["m"], ["f"])
     )
+
+
+AreaNounKey = Annotated[str | dict[str, list[str]], BeforeValidator(_checked)]
+"""The type of the key ``area_noun``."""

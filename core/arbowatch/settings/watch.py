@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from arbowatch.settings.alerts import AlertOverrides
+from arbowatch.settings.area_nouns import AreaNounKey
 from arbowatch.settings.base import RelativePath, StrictModel, TimeZone, anchored, one_or_many
 from arbowatch.settings.mail import Recipient
 from arbowatch.settings.reading import ReadOptions
@@ -29,6 +30,7 @@ class Watch(StrictModel):
     disease: Annotated[str, AfterValidator(str.lower)] = Field(default="dengue", min_length=1)
     region: str | None = Field(default=None, coerce_numbers_to_str=True)
     language: str | None = None
+    area_noun: AreaNounKey = ""
 
     source: str | None = None
     cases: RelativePath | None = None

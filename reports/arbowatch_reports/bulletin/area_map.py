@@ -1,22 +1,28 @@
 """A map of the areas by level or by probability, with the places of page one numbered."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+import shapely
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from arbowatch_reports.bulletin.situation import RANKS, Situation
+from arbowatch_reports.bulletin import places
+from arbowatch_reports.bulletin.links import NO_LINKS, Links
+from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.bulletin.summary import Summary
-from arbowatch_reports.common import charts, palette
+from arbowatch_reports.common import charts, maps, palette
 from arbowatch_reports.common.i18n import Translator
 from arbowatch_reports.common.maps import Outline
 
 PIN_RADIUS = 12
-_FILLS = {level: palette.LEVEL_FILL[level] for level, rank in RANKS.items() if rank >= 0}
+_FILLS = palette.LEVEL_FILL | palette.INTENSITY_FILL | {"no_data": None}
+_SURROUNDINGS = "#fafbfc"
+# Simplified boundaries no longer quite touch.
+_NEIGHBOUR_PIXELS = 1.5
 _BORDER = "#56636e"
 
 
@@ -35,10 +41,11 @@ class AreaMap:
     """An outline with a fill and a tooltip for each area, dots for warnings and numbered pins."""
 
     outline: Outline
-    fills: Mapping[str, str]
+    fills: Mapping[str, str | None]
     titles: Mapping[str, str]
     dots: Sequence[tuple[float, float]] = ()
     pins: Sequence[Pin] = ()
+    links: Links = NO_LINKS
 
     @property
     def groups(self) -> dict[str | None, list[str]]:
@@ -60,23 +67,32 @@ class AreaMap:
 
 
 def alert_map(
-    situation: Situation, outline: Outline, numbered: Sequence[str], t: Translator
+    situation: Situation, outline: Outline, numbered: Sequence[str], t: Translator, links: Links
 ) -> AreaMap:
-    """The levels, with a pin for each of the `numbered` areas that has a shape."""
-    names = {level: t.level(level) for level in RANKS}
-    rows = situation.alerts.select("area", "name", "level").rows()
+    """The levels and intensities, with a pin for each of the `numbered` areas that has a shape.
+
+    Areas of the outline that are not in the situation are drawn faintly, as its surroundings.
+    """
+    rows = situation.alerts.select("area", "name", "state", "intensity").rows()
     warned = [area for area in situation.having("warned")["area"] if area in outline.shapes]
+    labels = {key: places.label(*key, t) for key in {row[2:] for row in rows}}
+    fills = dict.fromkeys(outline.shapes, _SURROUNDINGS)
     return AreaMap(
         outline,
-        fills={area: _FILLS[level] for area, _, level in rows if level in _FILLS},
-        titles={area: f"{name}: {names[level]}" for area, name, level in rows},
+        fills=fills | {area: _FILLS.get(intensity or state) for area, _, state, intensity in rows},
+        titles={row[0]: f"{row[1]}: {labels[row[2:]]}" for row in rows},
         dots=[outline.points[area] for area in warned],
-        pins=_pins(outline, numbered) if len(rows) > 1 else (),
+        pins=_pins(outline, numbered) if len(outline.shapes) > 1 else (),
+        links=links,
     )
 
 
 def shaded_map(
-    outline: Outline | None, rows: pl.DataFrame, edges: Sequence[float], colours: Sequence[str]
+    outline: Outline | None,
+    rows: pl.DataFrame,
+    edges: Sequence[float],
+    colours: Sequence[str],
+    links: Links = NO_LINKS,
 ) -> AreaMap | None:
     """A map of `area, name, value, text`, classed at `edges`; None if there is nothing to map."""
     if outline is None or len(outline.shapes) < 2:
@@ -88,7 +104,20 @@ def shaded_map(
         titles={
             area: f"{name}: {text}" for area, name, text in rows["area", "name", "text"].rows()
         },
+        links=links,
     )
+
+
+def around(areas: pl.DataFrame, own: Collection[str]) -> Outline | None:
+    """The outline of the `own` areas and their neighbours; None if none of them has a shape."""
+    whole = maps.outline(areas)
+    shapes = [whole.shapes[area] for area in own if area in whole.shapes] if whole else []
+    if whole is None or not shapes:
+        return None
+    tree = shapely.STRtree(list(whole.shapes.values()))
+    near = tree.query(shapes, predicate="dwithin", distance=_NEIGHBOUR_PIXELS)[1]
+    ids = np.array(list(whole.shapes))[np.unique(near)].tolist()
+    return maps.outline(areas.filter(pl.col("area").is_in(ids)))
 
 
 def _pins(outline: Outline, numbered: Sequence[str]) -> list[Pin]:
@@ -120,23 +149,30 @@ def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
             rings = [Path(ring, closed=True) for area in areas for ring in outline.rings[area]]
             path = Path.make_compound_path(*rings)
             axes.add_artist(PathPatch(path, lw=0.35 * drawn.detail, **_paint(fill)))
-        key = [
-            Patch(
-                lw=0.4,
-                label=f"{row.name}: {row.meaning} ({t.number(row.count)})",
-                **_paint(_FILLS.get(row.level)),
-            )
-            for row in summary.levels
-        ]
-        dots = []
         if drawn.dots:
             style = {"ms": 5 * drawn.detail**0.5, "color": palette.INK, "mec": "white", "mew": 0.6}
-            dots = axes.plot(*np.transpose(drawn.dots), "o", label=t("Warning"), **style)
+            axes.plot(*np.transpose(drawn.dots), "o", **style)
+        for pin in drawn.pins:
+            axes.plot([pin.x, pin.to[0]], [pin.y, pin.to[1]], color=palette.INK, lw=0.8)
+            circle = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "lw": 0.8}
+            axes.text(pin.x, pin.y, str(pin.number), ha="center", va="center", bbox=circle, size=8)
+        key = [
+            Patch(lw=0.4, label=f"{label} ({t.number(count)})", **_paint(_FILLS.get(code)))
+            for code, label, count in _key(summary, t)
+        ]
         axes.set(xlim=(0, outline.width), ylim=(outline.height, 0), aspect=1)
         axes.set_axis_off()
         axes.set_title(summary.simulated or "", fontsize=9)
-        axes.figure.legend(handles=[*key, *dots], loc="outside lower center", ncols=2, fontsize=8)
+        axes.figure.legend(handles=key, loc="outside lower center", ncols=2, fontsize=8)
         return charts.png(axes, dpi=230)
+
+
+def _key(summary: Summary, t: Translator) -> Iterator[tuple[str, str, int]]:
+    for row in summary.levels:
+        if row.level == "red" and row.parts:
+            yield from ((code, places.label("red", code, t), n) for code, _, n in row.parts)
+        elif row.count:
+            yield row.level, f"{row.name}: {row.meaning}", row.count
 
 
 def _paint(fill: str | None) -> dict:

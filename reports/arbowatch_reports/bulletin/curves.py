@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from arbowatch.periods import Calendar
-from arbowatch.registry import ENSEMBLE
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common import charts, palette
 from arbowatch_reports.common.i18n import Translator
@@ -31,9 +30,18 @@ class Curve:
 
 def total_curve(situation: Situation) -> Curve:
     """All areas together, over the last year (three years of monthly data)."""
-    partial = pl.DataFrame({"period_start": situation.periods, "partial": situation.partial})
-    rows = situation.total.join(partial, on="period_start", how="left")
-    return _curve(situation, rows, situation.week.total_quantiles, weeks=52, months=35)
+    reported = situation.reported
+    counts = pl.DataFrame(
+        {
+            "period_start": situation.periods,
+            # The total's own count leaves out the areas that are behind.
+            "cases": np.where(np.isnan(reported).all(axis=0), np.nan, np.nansum(reported, axis=0)),
+            "partial": situation.partial | situation.delayed,
+        },
+        nan_to_null=True,
+    )
+    rows = situation.total.drop("cases").join(counts, on="period_start", how="left")
+    return _curve(situation, rows, situation.total_quantiles, weeks=52, months=35)
 
 
 def caption(curve: Curve, t: Translator) -> str:
@@ -57,6 +65,14 @@ def caption(curve: Curve, t: Translator) -> str:
     return t("Cases are within the usual range for this time of year ({low} to {high}).", **usual)
 
 
+def as_png(curve: Curve, t: Translator, title: str = "") -> bytes:
+    """A curve with its key, for mail."""
+    with charts.chart(4.2, 3.3) as axes:
+        draw(axes, curve, t, ticks=8, legend_columns=2)
+        axes.set_title(title, fontsize=9)
+        return charts.png(axes, dpi=250)
+
+
 def figure(situation: Situation, t: Translator) -> dict[str, str]:
     """The total's `caption` and its chart, `wide` and, to stay legible on a phone, `narrow`."""
     curve = total_curve(situation)
@@ -72,22 +88,19 @@ def area_curve(situation: Situation, area: str) -> Curve:
     """One area, over the last half year (two years of monthly data)."""
     week, nowcast = situation.week, situation.week.nowcast.filter(area=area)
     uncorrected = nowcast.filter(method="incomplete")["period_start"].implode()
-    counts = week.status.filter(area=area).select("period_start", "cases", "estimate")
+    partial = pl.col("period_start").is_in(uncorrected)
+    if "reporting" in week.status.columns:
+        partial |= pl.col("reporting") != "normal"
+    counts = week.status.filter(area=area).select(
+        "period_start", "cases", "estimate", partial=partial
+    )
     rows = counts.join(
         week.thresholds.filter(area=area), on="period_start", how="full", coalesce=True
-    ).with_columns(partial=pl.col("period_start").is_in(uncorrected))
-    parts = [
-        nowcast,
-        *([] if (ahead := ensemble(situation)) is None else [ahead.filter(area=area)]),
-    ]
-    quantiles = pl.concat(part.select("period_start", "quantile", "value") for part in parts)
+    )
+    ahead = [] if situation.forecasts is None else [situation.forecasts.filter(area=area)]
+    columns = "period_start", "quantile", "value"
+    quantiles = pl.concat(part.select(columns) for part in (nowcast, *ahead))
     return _curve(situation, rows, quantiles, weeks=26, months=24)
-
-
-def ensemble(situation: Situation) -> pl.DataFrame | None:
-    """The forecasts that the bulletin shows."""
-    run = situation.week.runs.get(ENSEMBLE)
-    return run.prediction.forecasts if run else None
 
 
 def _curve(

@@ -8,33 +8,45 @@ from arbowatch.forecasting.seasonal_models import SeasonalModels
 from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import area_map, curves, words
+from arbowatch_reports.bulletin.links import Links
 from arbowatch_reports.bulletin.rendering import Bulletin, publish, relative_link
 from arbowatch_reports.bulletin.sections import cards, outlook, record, season, tables
 from arbowatch_reports.bulletin.sections.incidence import incidence
 from arbowatch_reports.bulletin.sections.quality import quality
 from arbowatch_reports.bulletin.situation import Situation
-from arbowatch_reports.bulletin.summary import summary_of
-from arbowatch_reports.common import charts, maps
-from arbowatch_reports.common.i18n import Translator, translator
+from arbowatch_reports.bulletin.summary import summary_of, translator_for
+from arbowatch_reports.common import maps
+from arbowatch_reports.common.i18n import Translator
 
 _log = logging.getLogger(__name__)
 
 
 def render(
-    week: Week, language: str, look: BulletinSettings, *, revision: int = 1, archive: str = ""
+    week: Week,
+    language: str,
+    look: BulletinSettings,
+    *,
+    revision: int = 1,
+    archive: str = "",
+    site: str = "",
 ) -> Bulletin:
     """The bulletin of one week. The same arguments give the same HTML, byte for byte.
 
-    `archive` is the path from the HTML file to the index of past weeks, if it is to link there.
+    Args:
+        archive: The path from the HTML file to the index of past weeks, if it is to link there.
+        site: The path from the HTML file to the watch's folder, or that folder's web address, if
+            the map and the names are to link to the places' pages.
     """
-    t = translator(language)
-    context, png = _sections(week, t, look)
+    t, links = translator_for(week, language), Links(site)
+    if not links.is_absolute:
+        links = Links(relative_link(site))
+    context, png = _sections(week, t, look, links)
     link = relative_link(archive)
     return publish("bulletin.html", t, look, png, revision=revision, archive=link, **context)
 
 
 def _sections(
-    week: Week, t: Translator, settings: BulletinSettings
+    week: Week, t: Translator, settings: BulletinSettings, links: Links
 ) -> tuple[dict[str, Any], bytes | None]:
     """The templates' context, and the map as a PNG."""
     situation, left_out = Situation(week), []
@@ -48,10 +60,10 @@ def _sections(
             left_out.append(t("Left out because of an error: {section}.", section=title))
             return None
 
-    summary = summary_of(situation, t, settings)
+    summary = summary_of(situation, t, settings, links)
     outline = optional(t("Map"), maps.outline, week.data.areas)
     numbered = [place.area for place in summary.places]
-    drawn = outline and area_map.alert_map(situation, outline, numbered, t)
+    drawn = outline and area_map.alert_map(situation, outline, numbered, t, links)
     ahead, highest = t("Seasonal outlook"), t("Where incidence is highest")
     scanned = t("This season's epidemics")
     models = SeasonalModels(week.runs, week.data)
@@ -61,12 +73,13 @@ def _sections(
         "now": situation,
         "summary": summary,
         "map": drawn,
+        "links": links,
         "curve": optional(t("The curve"), curves.figure, situation, t),
         "incidence": None
         if situation.quiet
-        else optional(highest, incidence, situation, outline, t),
-        "cards": optional(t("Priority areas"), cards.cards, situation, t),
-        "regions": [] if situation.quiet else tables.regions(situation, t),
+        else optional(highest, incidence, situation, outline, t, links),
+        "cards": optional(t("Priority {places}"), cards.cards, situation, summary, t, links),
+        "regions": [] if situation.quiet else tables.regions(situation, t, links),
         "epidemics": None if situation.quiet else optional(scanned, tables.epidemics, situation),
         "outlooks": optional(ahead, outlook.outlooks, situation, models, outline, t),
         "outlook_key": outlook.key(t),
@@ -82,9 +95,7 @@ def _sections(
 
 def curve_png(week: Week, language: str) -> bytes:
     """The curve of all areas together, with its key."""
-    t = translator(language)
-    with charts.chart(4.2, 3.3) as axes:
-        curves.draw(axes, curves.total_curve(Situation(week)), t, ticks=8, legend_columns=2)
-        if week.data.country.simulated:
-            axes.set_title(t("Simulated data: not for public health decisions"), fontsize=9)
-        return charts.png(axes, dpi=250)
+    t = translator_for(week, language)
+    simulated = t("Simulated data: not for public health decisions")
+    title = simulated if week.data.country.simulated else ""
+    return curves.as_png(curves.total_curve(Situation(week)), t, title)

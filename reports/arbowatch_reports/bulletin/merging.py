@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from arbowatch.model import Prediction
 from arbowatch.registry import ENSEMBLE
-from arbowatch.results import Week
+from arbowatch.results import ModelRun, Week
 from arbowatch.settings.alerts import AlertRules
-from arbowatch.snapshot import Snapshot
+from arbowatch.snapshot import OUTCOME_COLUMNS, Snapshot
 from arbowatch.surveillance import totals
 
 
@@ -22,7 +23,9 @@ def merged(weeks: Sequence[Week], title: str) -> Week:
 
     # A watch with a longer history must not make the others' early years read as zero.
     since = pl.col("period_start") >= max(week.data.periods[0] for week in weeks)
-    counts = [week.data.cases.select("area", "period_start", "cases") for week in weeks]
+    # Deaths that only some of the watches report would pass for the whole country's.
+    outcomes = [name for name in OUTCOME_COLUMNS if all(week.data.has(name) for week in weeks)]
+    counts = [week.data.cases.select("area", "period_start", "cases", *outcomes) for week in weeks]
     data = Snapshot.of(
         stacked(counts).filter(since),
         country=first.data.country,
@@ -39,6 +42,7 @@ def merged(weeks: Sequence[Week], title: str) -> Week:
         if (run := week.runs.get(ENSEMBLE)) and run.prediction.forecasts is not None
     ]
     forecasts = stacked(given) if len(given) == len(weeks) else None
+    ensemble = ModelRun(model=ENSEMBLE, status="ran", prediction=Prediction(forecasts=forecasts))
     estimates = totals.carried_forward(data, nowcast)
     # Each watch has its own rules for a threshold, so their sum has none.
     total = totals.total_curve(data, estimates, AlertRules(), horizon).with_columns(
@@ -56,7 +60,8 @@ def merged(weeks: Sequence[Week], title: str) -> Week:
             totals.distributions(data, estimates, nowcast, forecasts)
         ),
         aggregates={},
-        runs={},
+        runs={ENSEMBLE: ensemble},
+        track_record={},
         warning_periods=max(week.warning_periods for week in weeks),
         fallback=False,
     )

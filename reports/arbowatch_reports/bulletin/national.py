@@ -8,13 +8,14 @@ from arbowatch.errors import InputError
 from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import area_map, curves, words
+from arbowatch_reports.bulletin.links import NO_LINKS
 from arbowatch_reports.bulletin.merging import merged
 from arbowatch_reports.bulletin.rendering import Bulletin, publish
 from arbowatch_reports.bulletin.sections import tables
 from arbowatch_reports.bulletin.sections.caveats import staleness
 from arbowatch_reports.bulletin.sections.quality import sources
 from arbowatch_reports.bulletin.situation import Situation
-from arbowatch_reports.bulletin.summary import summary_of
+from arbowatch_reports.bulletin.summary import area_noun, summary_of
 from arbowatch_reports.common import maps
 from arbowatch_reports.common.i18n import Translator, plain, translator
 
@@ -28,7 +29,8 @@ def render_national(weeks: Sequence[Week], language: str, look: BulletinSettings
         raise InputError(
             "a national edition needs at least one watch", remedy="Run the week first."
         )
-    t = translator(language)
+    nouns = list(map(area_noun, weeks))
+    t = translator(language).with_noun(nouns[0] if nouns.count(nouns[0]) == len(nouns) else "")
     groups: dict[tuple[Any, ...], list[Week]] = {}
     for week in sorted(weeks, key=lambda week: (-week.alerts.height, week.watch)):
         data = week.data
@@ -55,7 +57,7 @@ def _part(weeks: list[Week], t: Translator, settings: BulletinSettings) -> dict[
     )
     summary = summary_of(situation, t, settings)
     watches: list[tables.Row] = [
-        tables.group_row(own, plain(own.week.title))
+        tables.group_row(own, plain(own.week.title or own.week.watch))
         | {"forecast": own.total_range(situation.ahead)}
         for own in by_watch
     ]
@@ -74,7 +76,7 @@ def _part(weeks: list[Week], t: Translator, settings: BulletinSettings) -> dict[
     return {
         "now": situation,
         "summary": summary,
-        "map": outline and area_map.alert_map(situation, outline, numbered, t),
+        "map": outline and area_map.alert_map(situation, outline, numbered, t, NO_LINKS),
         "curve": curves.figure(situation, t),
         "watches": tables.worst_first(watches),
         "forecast_label": words.forecast_for(situation.calendar, situation.ahead, t),

@@ -10,6 +10,7 @@ from jinja2 import TemplateSyntaxError
 
 from arbowatch.errors import InputError
 from arbowatch.settings import BulletinSettings
+from arbowatch_reports.bulletin.links import NO_LINKS
 from arbowatch_reports.common import pages, pdf
 from arbowatch_reports.common.i18n import Translator, plain
 
@@ -18,12 +19,13 @@ _FONTS = "/*fonts*/"
 _LOGO_BYTES = 1_000_000
 # Added when page one would otherwise overflow its sheet.
 _COMPACT_CSS = """
-h1 { font-size: 1.8rem; margin-top: .7rem; }
-.lead { font-size: 1.02rem; }
-.summary .map { height: 17rem; }
-.summary .picture { width: 46%; }
-.summary table, .summary .changes p, .more, .action, .summary .caveat { font-size: .87rem; }
-.places td.reason { font-size: .82rem; }
+h1 { font-size: 1.6rem; }
+.lead { font-size: .98rem; }
+.summary .map { height: 16rem; }
+.summary .picture { width: 50%; }
+.summary h2 { font-size: 1.1rem; margin-top: .5rem; }
+.summary table, .summary .changes p, .more, .action, .summary .caveat { font-size: .84rem; }
+.summary .ranked th, .summary .ranked td { padding-top: .05rem; padding-bottom: .05rem; }
 """
 
 
@@ -51,6 +53,7 @@ def page(template: str, t: Translator, settings: BulletinSettings, /, **context:
         "name": plain(settings.name),
         "contact": settings.contact,
         "logo": _logo(settings.logo),
+        "links": NO_LINKS,
     }
     try:
         html = jinja.get_template(template).render({"printed": False} | shared | context)
@@ -73,6 +76,8 @@ def publish(
     """The HTML and the PDF of one template. Trouble with the PDF never holds back the HTML."""
     html, printed, problem = page(template, t, settings, **context), None, pdf.pdf_problem()
     if problem is None:
+        if not context.get("links", NO_LINKS).is_absolute:
+            context["links"] = NO_LINKS
         source = page(template, t, settings, **context, printed=True)
         try:
             printed = pdf.to_pdf(source, _COMPACT_CSS)

@@ -1,32 +1,35 @@
 """A week's counts, trend and ranked alerts, from which every section is written."""
 
-import math
 from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import polars as pl
 
+from arbowatch.arrays import forward_fill
+from arbowatch.registry import ENSEMBLE
 from arbowatch.results import Week
-from arbowatch_reports.common.i18n import plain
+from arbowatch.snapshot import OUTCOME_COLUMNS
+from arbowatch.surveillance import trend
+from arbowatch.surveillance.intensity import with_intensity
+from arbowatch_reports.bulletin.ranking import rank_alerts
 
-RANKS = {"red": 3, "orange": 2, "yellow": 1, "green": 0, "no_data": -1}
 RANGE = (0.05, 0.5, 0.95)
 
-_CLEAR_CHANGE = 1.15
 # A total counts as complete while its missing areas have under this share of the cases.
 _NEGLIGIBLE_SHARE = 0.05
+_MIN_SCORED_FORECASTS = 20
+_GRADES = ("intensity", "weeks_in_alert")
 
 
 @dataclass(frozen=True)
 class Trend:
-    """`change` is the growth of the `periods` up to `until` over those before them."""
+    """A `trend.direction`; `change` is the growth of the `periods` up to `until`."""
 
-    direction: Literal["rising", "falling", "stable", "unknown"]
+    direction: str
     until: date
     periods: int
     change: float | None = None
@@ -45,40 +48,65 @@ class Situation:
     """A week's results for all its areas or, through `within`, for some.
 
     Attributes:
-        alerts: The alerts of those areas, most urgent first, with `rank` and `previous_rank` of
-            the level, `attention` (orange, red or warned) and `new` (it has just become so).
+        alerts: The alerts of those areas, most urgent first. Added to them are the `state` to
+            show; `rank` and `previous_rank` of the level; `warned` (and not red), `behind` (in
+            reporting), `attention` (orange, red or warned) and `new` (it has just become so);
+            `short` (the latest count is a lower bound); `recent_cases`, `recent_incidence` and
+            `recent_short` of the last four weeks; the median `forecast`; and `season_cases`,
+            `season_deaths` and `season_severe_cases`, as reported.
         horizon: The periods that a warning looks ahead.
+        has_skill: False if the forecasts have done worse than a simple baseline.
+        forecasts: The ensemble's; None if there are none, or without skill.
         reported: Counts as areas × `periods`, NaN where an area has none.
         estimated: The same, corrected for late reports where the delays are known.
         uncorrected: Where reports are still arriving and nothing says how many.
+        behind: Where reports are slow, stalled or catching up, so that `estimated` is a guess.
         whole: Whether these are all the areas, so that the model of the total applies.
     """
 
     def __init__(self, week: Week) -> None:
-        data = week.data
+        data, status = week.data, week.status
         self.week, self.calendar, self.as_of = week, data.calendar, data.as_of
-        self.periods, self.horizon = data.periods, week.warning_periods
-        self.alerts, self.whole = _ranked(week.alerts), True
+        self.periods, self.horizon, self.whole = data.periods, week.warning_periods, True
         self._ids = np.array(data.area_ids)
-        marked = week.nowcast.filter(method="incomplete", quantile=0.5)
-        self.uncorrected = ~np.isnan(data.spread(marked, "value", self.periods))
+        run, self.has_skill = week.runs.get(ENSEMBLE), _has_skill(week)
+        self.forecasts = run.prediction.forecasts if run and self.has_skill else None
+
+        def where(rows: pl.DataFrame) -> np.ndarray:
+            return data.spread(rows.with_columns(found=1), "found", self.periods) == 1
+
+        reporting = pl.col("reporting") if "reporting" in status.columns else pl.lit("normal")
+        self.behind = where(status.filter(reporting.is_in(["slow", "stalled", "catching_up"])))
         # The zeros of an area that fell silent are no counts.
-        silent = data.spread(week.status.filter(level="no_data"), "cases", self.periods) == 0
+        silent = where(status.filter(level="no_data", cases=0)) & ~self.behind
         self.reported = np.where(silent, np.nan, data.matrix())
-        estimate = data.spread(week.status, "estimate", self.periods)
+        estimate = data.spread(status, "estimate", self.periods)
+        self.uncorrected = where(week.nowcast.filter(method="incomplete", quantile=0.5))
+        self.uncorrected |= self.behind & np.isnan(estimate)
         usable = ~np.isnan(estimate + self.reported) & ~self.uncorrected
         self.estimated = np.where(usable, estimate, self.reported)
+        alerts = _alerts_with_intensity(week).join(self._recent_counts(), on="area")
+        self.alerts = rank_alerts(alerts, self.forecasts, self.horizon).with_columns(
+            short=pl.col("short") & (pl.col("estimate") <= pl.col("cases")).fill_null(False),
+            recent_incidence=pl.when(pl.col("rank") >= 0).then(
+                1e5 * pl.col("recent_cases") / pl.col("population")
+            ),
+        )
 
     def within(self, areas: Collection[str]) -> "Situation":
         """Some of these areas, without going back to the week's tables."""
         part, kept = copy(self), np.isin(self._ids, list(areas))
         part._ids, part.whole = self._ids[kept], self.whole and bool(kept.all())
         part.reported, part.estimated = self.reported[kept], self.estimated[kept]
-        part.uncorrected = self.uncorrected[kept]
+        part.uncorrected, part.behind = self.uncorrected[kept], self.behind[kept]
         part.alerts = self.having(pl.col("area").is_in(list(areas)))
-        for derived in ("partial", "trend", "total"):
+        for derived in ("partial", "delayed", "trend", "total"):
             vars(part).pop(derived, None)
         return part
+
+    def count(self, *conditions: pl.Expr | str, **values: object) -> int:
+        """The number of areas whose alert meets every condition."""
+        return self.having(*conditions, **values).height
 
     def having(self, *conditions: pl.Expr | str, **values: object) -> pl.DataFrame:
         """The alerts that meet every condition."""
@@ -95,17 +123,29 @@ class Situation:
         return self._is_material(self.uncorrected | np.isnan(self.reported))
 
     @cached_property
+    def delayed(self) -> np.ndarray:
+        """For each period, whether a material share of the areas' reports are behind."""
+        return self._is_material(self.behind)
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether the correction for late reports changed any recent count."""
+        recent = np.s_[:, -self.calendar.per_year :]
+        return bool((np.abs(self.estimated[recent] - self.reported[recent]) >= 0.5).any())
+
+    @cached_property
     def trend(self) -> Trend:
         """The last three weeks against the three before, in the areas that reported in all six.
 
-        Incomplete periods can show a rise and nothing else: otherwise the comparison steps back
-        to the last complete ones.
+        Periods that are incomplete or behind can show a rise and nothing else: otherwise the
+        comparison steps back to the last complete ones.
         """
         last = len(self.periods) - 1
         latest = self._trend_until(last)
-        if latest.direction == "rising" or not self.partial[last]:
+        provisional = self.partial | self.delayed
+        if latest.direction == "rising" or not provisional[last]:
             return latest
-        complete = np.flatnonzero(~self.partial)
+        complete = np.flatnonzero(~provisional)
         if not len(complete) or last - complete[-1] > self.calendar.periods_in(13):
             return Trend("unknown", self.as_of, latest.periods)
         return self._trend_until(complete[-1])
@@ -130,9 +170,29 @@ class Situation:
             .drop("joint")
         )
 
+    @property
+    def total_quantiles(self) -> pl.DataFrame:
+        """`Week.total_quantiles`, less the forecasts if they have shown no skill."""
+        return self.week.total_quantiles.filter((pl.col("horizon") <= 0) | self.has_skill)
+
+    def season_sum(self, column: str, years_ago: int = 0) -> np.ndarray:
+        """Each area's sum of a column of the cases table from the season's start; NaN if unknown.
+
+        An earlier season is summed up to the same period as this one.
+        """
+        calendar, data = self.calendar, self.week.data
+        first = calendar.season_start(calendar.season_of(self.as_of) - years_ago)
+        start = calendar.between(self.periods[0], first)
+        length = calendar.between(calendar.season_start(calendar.season_of(self.as_of)), self.as_of)
+        counts = data.matrix(column)[np.isin(data.area_ids, self._ids)]
+        if years_ago and start < 0:
+            return np.full(len(counts), np.nan)
+        counts = counts[:, max(start, 0) : start + length + 1]
+        return np.where(np.isnan(counts).all(axis=1), np.nan, np.nansum(counts, axis=1))
+
     def total_range(self, day: date) -> list[float] | None:
         """The total's median and 90% range in one period, where the week has them."""
-        rows = self.week.total_quantiles.filter(
+        rows = self.total_quantiles.filter(
             pl.col("period_start") == day, pl.col("quantile").round(3).is_in(RANGE)
         )
         return rows.sort("quantile")["value"].to_list() if self.whole and rows.height == 3 else None
@@ -166,24 +226,35 @@ class Situation:
             return None
         return float(np.nansum(counts[rows]))
 
+    def _recent_counts(self) -> pl.DataFrame:
+        recent = np.s_[:, -self.calendar.periods_in(4) :]
+        counts, uncorrected = self.estimated[recent], self.uncorrected[recent]
+        last_complete = forward_fill(np.where(uncorrected, np.nan, counts))[:, -1]
+        columns = {
+            "area": self._ids.tolist(),
+            "short": uncorrected[:, -1],
+            # An incomplete count must not move an area down the ranking.
+            "current": np.fmax(counts[:, -1], last_complete),
+            "recent_cases": np.nansum(counts, axis=1),
+            "recent_short": (np.isnan(counts) | uncorrected).any(axis=1),
+            **{f"season_{name}": self.season_sum(name) for name in ("cases", *OUTCOME_COLUMNS)},
+        }
+        return pl.DataFrame(columns, nan_to_null=True)
+
     def _trend_until(self, last: int) -> Trend:
-        length, until = self.calendar.periods_in(3), self.periods[last]
+        length, until = self.calendar.periods_in(trend.WEEKS), self.periods[last]
         first = last + 1 - 2 * length
-        window = self.estimated[:, max(first, 0) : last + 1]
+        shown = np.s_[:, max(first, 0) : last + 1]
+        # While reports are behind, only those that have arrived can show a rise.
+        counts = np.where(self.behind[shown], self.reported[shown], self.estimated[shown])
+        window = counts if self.delayed[last] else self.estimated[shown]
         steady = ~np.isnan(window).any(axis=1)
         if first < 0 or not steady.any():
             return Trend("unknown", until, length)
         before, now = window[steady, :length].sum(), window[steady, length:].sum()
         change = float(now / before - 1) if before else None
-        # Two standard deviations of the difference of two Poisson counts.
-        noise = 2 * math.sqrt(now + before)
-        if now > max(before * _CLEAR_CHANGE, before + noise):
-            return Trend("rising", until, length, change)
-        if now + self._unreported_upper_bound(last, length) < min(
-            before / _CLEAR_CHANGE, before - noise
-        ):
-            return Trend("falling", until, length, change)
-        return Trend("stable", until, length, change)
+        direction = trend.direction(before, now, self._unreported_upper_bound(last, length))
+        return Trend(str(direction), until, length, change)
 
     def _unreported_upper_bound(self, last: int, length: int) -> float:
         ranges = map(self.total_range, self.periods[last + 1 - length : last + 1])
@@ -197,33 +268,23 @@ class Situation:
         return weights @ missing >= _NEGLIGIBLE_SHARE * weights.sum()
 
 
-def _ranked(alerts: pl.DataFrame) -> pl.DataFrame:
-    rank, previous = pl.col("rank"), pl.col("previous_rank")
-    warned = pl.col("warning") & (rank < RANKS["red"])
-    names = zip(alerts["name"], alerts["area"], strict=True)
-    return (
-        alerts.with_columns(
-            pl.col("warning", "new_warning").fill_null(False),
-            name=pl.Series(
-                [plain(name or "") or plain(area) for name, area in names], dtype=pl.String
-            ),
-            region=pl.Series(
-                [plain(name or "") or None for name in alerts["region"]], dtype=pl.String
-            ),
-            population=pl.when(pl.col("population") > 0).then("population").cast(pl.Float64),
-            rank=pl.col("level").replace_strict(RANKS, return_dtype=pl.Int64),
-            previous_rank=pl.col("previous_level")
-            .cast(pl.String)
-            .replace_strict(RANKS, default=-1, return_dtype=pl.Int64),
-        )
-        .with_columns(
-            warned=warned,
-            attention=warned | (rank >= RANKS["orange"]),
-            new=(warned & pl.col("new_warning")) | ((rank >= RANKS["orange"]) & (rank > previous)),
-        )
-        .sort(
-            ["new", "attention", "population", "estimate", "area"],
-            descending=[True, True, True, True, False],
-            nulls_last=True,
-        )
-    )
+def _has_skill(week: Week) -> bool:
+    """False once the record shows that the ensemble does worse than its simple baseline."""
+    summary = week.track_record.get("summary")
+    if summary is None or summary.is_empty():
+        return True
+    # An ensemble of the baseline alone has nothing to be compared with.
+    members = [name for name, run in week.runs.items() if run.prediction.forecasts is not None]
+    if "baseline" in summary.columns and set(members) <= {ENSEMBLE, *summary["baseline"]}:
+        return True
+    worse = (pl.col("relative_wis").round(2) > 1) & (pl.col("forecasts") >= _MIN_SCORED_FORECASTS)
+    return summary.filter(worse, model=ENSEMBLE).is_empty()
+
+
+def _alerts_with_intensity(week: Week) -> pl.DataFrame:
+    """Weeks stored by earlier releases lack the intensity, which their status is enough to give."""
+    if "intensity" in week.alerts.columns:
+        return week.alerts
+    graded = with_intensity(week.data, week.status.drop(_GRADES, strict=False))
+    latest = graded.filter(period_start=week.data.as_of).select("area", *_GRADES)
+    return week.alerts.join(latest, on="area", how="left")

@@ -105,7 +105,7 @@ class Translator:
         self._set_noun("area")
 
     def with_noun(self, noun: AreaNoun) -> "Translator":
-        """A copy that calls areas by `noun`, which `Snapshot.area_noun` gives."""
+        """A copy that calls areas by `noun`, which `Country.area_noun_for` gives."""
         bound = copy(self)
         bound._set_noun(noun)
         return bound

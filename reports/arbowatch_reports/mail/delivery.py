@@ -39,6 +39,7 @@ def deliver(
     revision: int = 1,
     send_revision: bool = False,
     look: BulletinSettings | None = None,
+    site_url: str = "",
 ) -> Report:
     """Send a week's bulletin to those who are due it, after any of the watch's that still wait.
 
@@ -46,6 +47,7 @@ def deliver(
         bulletins: By language; the first is for readers who name none.
         eml_folder: Where messages are written when there is no server. They are not recorded.
         send_revision: Whether readers of an earlier revision of this week get this one too.
+        site_url: The web address of the watch's folder, for links to the places' pages.
     """
     # Retrying and `doctor` need none of the libraries that draw a bulletin.
     from arbowatch.settings import BulletinSettings
@@ -53,7 +55,7 @@ def deliver(
 
     readers = _merged(recipients)
     server, settings = _configured(settings)
-    letters = Letters(week, bulletins, settings, look or BulletinSettings())
+    letters = Letters(week, bulletins, settings, look or BulletinSettings(), site_url)
     notes = tuple(
         f"{reader.email} gets the whole of {week.watch}, which has no area or region {wanted!r}."
         for reader in readers

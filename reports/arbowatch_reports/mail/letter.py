@@ -2,9 +2,10 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from email.message import EmailMessage
 from functools import cache
+from typing import Any, TypeVar
 
 import polars as pl
 from jinja2 import TemplateError
@@ -14,12 +15,17 @@ from arbowatch.files import slug
 from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch.settings.mail import MailSettings, Recipient
-from arbowatch_reports.bulletin import Bulletin, Summary, curve_png, summarise
+from arbowatch_reports.bulletin import Bulletin, Summary, curve_png
+from arbowatch_reports.bulletin.extract import Extract
+from arbowatch_reports.bulletin.links import Links
+from arbowatch_reports.bulletin.situation import Situation
+from arbowatch_reports.bulletin.summary import summary_of, translator_for
 from arbowatch_reports.common import pages
-from arbowatch_reports.common.i18n import plain, translator
+from arbowatch_reports.common.i18n import plain
 from arbowatch_reports.mail import envelope
 
 _log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 class Letters:
@@ -31,12 +37,26 @@ class Letters:
         bulletins: Mapping[str, Bulletin],
         settings: MailSettings,
         look: BulletinSettings,
+        site_url: str = "",
     ) -> None:
+        """`site_url` is the web address of the watch's folder, for links to the places' pages."""
         self._week, self._bulletins, self._settings, self._look = week, bulletins, settings, look
-        self._curve = cache(self._draw_curve)
-        self._summary = cache(lambda language, areas: summarise(week, language, look, areas=areas))
+        self._links, self._situation = Links(site_url), cache(lambda: Situation(week))
+        self._translator = cache(lambda language: translator_for(week, language))
         self._jinja = cache(
-            lambda language: pages.environment(__package__, translator(language), look.templates)
+            lambda language: pages.environment(
+                __package__, self._translator(language), look.templates
+            )
+        )
+        self._whole_summary = cache(
+            lambda language: summary_of(
+                self._situation(), self._translator(language), look, self._links
+            )
+        )
+        self._curve = cache(lambda language: _optional("its chart", curve_png, week, language))
+        self._extract = cache(self._make_extract)
+        self._short_edition = cache(
+            lambda extract, revision: _optional("its own edition", extract.bulletin, revision)
         )
         self._matching = cache(self._match)
 
@@ -52,10 +72,11 @@ class Letters:
 
     def summary(self, reader: Recipient) -> Summary:
         """Page one for the reader's areas."""
-        return self._summary(self._language(reader), self.areas(reader))
+        extract = self._extract_for(reader)
+        return extract.summary if extract else self._whole_summary(self._language(reader))
 
     def picture(self, reader: Recipient) -> str:
-        """A digest of the levels and warnings in the reader's areas."""
+        """A hash of the levels and warnings in the reader's areas."""
         told = self._own_alerts(reader).select(
             "area", "level", pl.col("warning") & (pl.col("level") != "red")
         )
@@ -66,29 +87,39 @@ class Letters:
     ) -> bytes:
         """The message; `marked` as a revision, and threaded under the one that it `replaces`."""
         week, settings, language = self._week, self._settings, self._language(reader)
-        t, summary = translator(language), self.summary(reader)
+        t, summary = self._translator(language), self.summary(reader)
         tags = [t("Simulated")] if summary.simulated else []
         tags += [t("Revision {revision}", revision=revision)] if marked else []
         # A headline about a reader's own areas must not pass for one about the whole watch.
-        scope = f" ({self._own_names(reader, 1)})" if self.areas(reader) else ""
-        subject = f"{week.title}{scope}, {summary.period}: {summary.headline}"
+        about = [week.title, self._own_names(reader, 1) if self.areas(reader) else ""]
+        scope = "{} ({})".format(*about) if all(about) else "".join(about)
+        subject = f"{', '.join(filter(None, [scope, summary.period]))}: {summary.headline}"
         subject = "".join(f"[{tag}] " for tag in tags) + subject
         message = envelope.addressed(settings, reader.email, reader.name, subject)
-        about = (week.watch, week.label, reader.email.lower())
-        message.set_raw("Message-ID", envelope.message_id(settings, *about, revision))
+        thread = (week.watch, week.label, reader.email.lower())
+        message.set_raw("Message-ID", envelope.message_id(settings, *thread, revision))
         if replaces is not None:
             for header in ("In-Reply-To", "References"):
-                message.set_raw(header, envelope.message_id(settings, *about, replaces))
+                message.set_raw(header, envelope.message_id(settings, *thread, replaces))
         link = envelope.unsubscribe_link(settings, week.watch, reader.email)
         envelope.mark_as_list(message, settings, week.watch, link)
-        self._add_body(message, reader, {"revision": marked and revision, "unsubscribe": link})
-        self._attach(message, self._bulletin(language), revision)
+        extract, short = self._extract_for(reader), None
+        if extract and settings.attach_pdf:
+            short = self._short_edition(extract, revision if marked else 1)
+        context = {"revision": marked and revision, "unsubscribe": link, "short": bool(short)}
+        self._add_body(message, reader, context)
+        self._attach(message, short or self._bulletin(language), revision)
         message["Content-Language"] = t.language
         return message.as_bytes()
 
     def _add_body(self, message: EmailMessage, reader: Recipient, context: dict) -> None:
-        language = self._language(reader)
-        pictures = {"map": self._bulletin(language).map_png, "curve": self._curve(language)}
+        language, extract = self._language(reader), self._extract_for(reader)
+        if extract:
+            curves = _optional("its charts", lambda: extract.curve_pngs) or {}
+            pictures = {"map": _optional("its map", lambda: extract.map_png)}
+            pictures |= {f"curve-{number}": png for number, png in enumerate(curves.values(), 1)}
+        else:
+            pictures = {"map": self._bulletin(language).map_png, "curve": self._curve(language)}
         ids = {
             name: f"{name}.{hashlib.sha256(png).hexdigest()[:12]}@arbowatch"
             for name, png in pictures.items()
@@ -97,6 +128,8 @@ class Letters:
         context = context | {
             "summary": self.summary(reader),
             "own_areas": self._own_names(reader, 6) if self.areas(reader) else "",
+            "own_places": extract.places if extract else [],
+            "links": self._links,
             "pictures": ids,
             "attached": self._settings.attach_pdf,
             "name": plain(self._look.name),
@@ -129,12 +162,14 @@ class Letters:
                 remedy="Correct it, or remove it to use the built-in one.",
             ) from error
 
-    def _draw_curve(self, language: str) -> bytes | None:
-        try:
-            return curve_png(self._week, language)
-        except Exception:
-            _log.exception("The mail goes without its chart")
+    def _extract_for(self, reader: Recipient) -> Extract | None:
+        if (areas := self.areas(reader)) is None or len(areas) == self._week.alerts.height:
             return None
+        return self._extract(self._language(reader), areas, self._own_names(reader, 1))
+
+    def _make_extract(self, language: str, areas: frozenset[str], names: str) -> Extract:
+        t = self._translator(language)
+        return Extract(self._situation(), areas, names, t, self._look, self._links)
 
     def _own_names(self, reader: Recipient, most: int) -> str:
         """The reader's areas as they were asked for: a region by its name, a code by its area's."""
@@ -143,7 +178,7 @@ class Letters:
         for wanted in reader.areas:
             found = alerts.filter(pl.col("area").is_in(list(self._matching(wanted))))
             names.append(plain(found["name"][0] if found.height == 1 else wanted))
-        return translator(self._language(reader)).names(list(dict.fromkeys(names)), most)
+        return self._translator(self._language(reader)).names(list(dict.fromkeys(names)), most)
 
     def _attach(self, message: EmailMessage, bulletin: Bulletin, revision: int) -> None:
         if not self._settings.attach_pdf:
@@ -175,3 +210,12 @@ class Letters:
             named = pl.col("name", "region").cast(pl.String).str.to_lowercase() == wanted.lower()
             found = alerts.filter(pl.any_horizontal(named))
         return frozenset(found["area"])
+
+
+def _optional(part: str, make: Callable[..., T], *arguments: Any) -> T | None:
+    """A part that cannot be made must not hold the message back."""
+    try:
+        return make(*arguments)
+    except Exception:
+        _log.exception("The message goes without %s", part)
+        return None

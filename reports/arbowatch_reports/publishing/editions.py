@@ -117,6 +117,6 @@ def _bulletin(
                 return replace(Bulletin(**kept), html=kept["html"].decode())
         except StoreError as error:
             log.warning("%s Making that bulletin again.", error)
-    made = render(week, language, look, revision=revision, archive="../index.html")
+    made = render(week, language, look, revision=revision, archive="../index.html", site="../")
     bundle_dir.write(name, asdict(made) | {"html": made.html.encode(), "language": language})
     return made

@@ -104,6 +104,7 @@ def send(
         revision=edition.revision,
         send_revision=options.send_revision,
         look=edition.look,
+        site_url=_site_url(setup),
     )
 
 

@@ -43,17 +43,17 @@ def test_key_figures_against_last_year(outbreak):
     assert forecast.label == "Forecast for week 14"
 
 
-def test_new_places_come_first_and_then_the_most_people(outbreak):
+def test_the_worst_places_come_first(outbreak):
     page = summary(outbreak)
     assert page.headline == "Dengue cases are rising: 3 of 4 areas are at epidemic level"
     assert page.lead[0] == "Cases rose by 104% in 3 weeks."  # 380 against 186
     assert [(p.area, p.new) for p in page.places] == [
-        ("large", True),
         ("small", True),
+        ("large", True),
         ("old", False),
     ]
-    assert "about 60 against 10" in page.places[0].reason
-    assert page.changes == ["Rose to red: large and small."]
+    assert "about 80 against 10" in page.places[0].reason
+    assert page.changes == ["Rose to red: small and large."]
 
 
 def test_a_readers_own_areas(outbreak):

@@ -6,8 +6,10 @@ from typing import Any
 import polars as pl
 
 from arbowatch_reports.bulletin import curves
+from arbowatch_reports.bulletin.links import Links
+from arbowatch_reports.bulletin.places import Place, place
 from arbowatch_reports.bulletin.situation import RANGE, Situation
-from arbowatch_reports.bulletin.summary import PLACES, Place, place
+from arbowatch_reports.bulletin.summary import Summary
 from arbowatch_reports.bulletin.words import forecast_for
 from arbowatch_reports.common import charts
 from arbowatch_reports.common.i18n import Translator
@@ -25,34 +27,36 @@ class Card:
     place: Place
     region: str | None
     facts: list[tuple[str, str]]
+    outcomes: list[str]
     drivers: list[str]
     chart: str
 
 
-def priority(situation: Situation) -> pl.DataFrame:
-    """The places of page one, then the largest of the others that need attention."""
-    attention = situation.having("attention")
-    others = attention.slice(PLACES).sort(
-        "population", "estimate", descending=True, nulls_last=True, maintain_order=True
-    )
-    return pl.concat([attention.head(PLACES), others]).head(CARDS)
+def priority(situation: Situation, summary: Summary) -> pl.DataFrame:
+    """The places of page one, then the others that need attention, or that a reader asked for."""
+    listed = [place.area for place in summary.places]
+    shown = situation.having("attention") if situation.whole else situation.alerts
+    order = pl.col("area").replace_strict(listed, range(len(listed)), default=len(listed))
+    return (shown.sort(order, maintain_order=True) if listed else shown).head(CARDS)
 
 
-def cards(situation: Situation, t: Translator) -> list[Card]:
+def cards(situation: Situation, summary: Summary, t: Translator, links: Links) -> list[Card]:
     """The cards, in the order of `priority`."""
-    drivers, made = situation.week.table("drivers"), []
-    for row in priority(situation).iter_rows(named=True):
+    drivers, made = situation.week.table("drivers") if situation.has_skill else None, []
+    for number, row in enumerate(priority(situation, summary).iter_rows(named=True), 1):
         curve = curves.area_curve(situation, row["area"])
         with charts.chart(3.4, 1.18, layout=None) as axes:
             axes.set_position((0.115, 0.265, 0.875, 0.695))
             axes.tick_params(labelsize=8)
             curves.draw(axes, curve, t, ticks=8)
             chart = charts.svg_uri(axes)
+        pin = number if number <= len(summary.places) or not situation.whole else 0
         made.append(
             Card(
-                place=place(row, t),
+                place=place(row, t, situation.calendar, pin, links.area(row["area"])),
                 region=row["region"],
                 facts=_facts(situation, row, curve, t),
+                outcomes=_outcomes(row, t),
                 drivers=[] if drivers is None else _drivers(situation, drivers, row["area"], t),
                 chart=chart,
             )
@@ -60,11 +64,17 @@ def cards(situation: Situation, t: Translator) -> list[Card]:
     return made
 
 
+def _outcomes(row: dict[str, Any], t: Translator) -> list[str]:
+    labels = {"deaths": t("Deaths this season"), "severe_cases": t("Severe cases this season")}
+    counts = {label: row[f"season_{column}"] for column, label in labels.items()}
+    return [f"{label}: {t.number(count)}." for label, count in counts.items() if count]
+
+
 def _facts(
     situation: Situation, row: dict[str, Any], curve: curves.Curve, t: Translator
 ) -> list[tuple[str, str]]:
     facts = []
-    if row["rt"] is not None:
+    if row["rt"] is not None and not (row["behind"] and row["rt"] < 1):
         ends = f"{t.number(row['rt_low'], 1)}–{t.number(row['rt_high'], 1)}"
         facts.append((t("Growth (Rt)"), f"{t.number(row['rt'], 1)} ({ends})"))
     ahead = curve.rows.filter(period_start=situation.ahead)
@@ -72,7 +82,10 @@ def _facts(
         low, median, high = (t.about(ahead[f"q{round(100 * q):02}"][0]) for q in RANGE)
         label = forecast_for(situation.calendar, situation.ahead, t)
         facts.append((label, f"{median} ({low}–{high})"))
-    if row["p_exceed"] is not None:
+    if row["level"] == "red" and row["recent_incidence"] is not None:
+        span = t.span(situation.calendar, situation.calendar.periods_in(4))
+        facts.append((t("Per 100,000 in {span}", span=span), t.number(row["recent_incidence"])))
+    elif row["level"] != "red" and row["p_exceed"] is not None:
         facts.append((t("Chance above threshold"), t.chance(row["p_exceed"])))
     return facts
 

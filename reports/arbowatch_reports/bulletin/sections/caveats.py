@@ -15,15 +15,16 @@ _MAX_SHARE_WITHOUT_THRESHOLD = 0.1
 
 
 def caveats(situation: Situation, t: Translator) -> list[str]:
-    """Old data, silent areas, incomplete counts, and what could not be computed."""
-    found, reporting = staleness(situation, t), situation.having(pl.col("rank") >= 0)
+    """Old data, late or silent areas, incomplete counts, and what could not be computed."""
+    found = [*staleness(situation, t), *_behind(situation, t)]
+    reporting = situation.having(pl.col("rank") >= 0)
     if reporting.is_empty():
         return found
-    if silent := situation.alerts.height - reporting.height:
+    if silent := situation.count(state="no_data"):
         found.append(
             t.plural(
-                "{n} area has no recent reports, so its situation is unknown.",
-                "{n} areas have no recent reports, so their situation is unknown.",
+                "{n} {place} has no recent reports, so its situation is unknown.",
+                "{n} {places} have no recent reports, so their situation is unknown.",
                 silent,
             )
         )
@@ -36,14 +37,36 @@ def caveats(situation: Situation, t: Translator) -> list[str]:
     ) > _MAX_SHARE_WITHOUT_THRESHOLD * reporting.height:
         found.append(
             t.plural(
-                "{n} area has too little history for a threshold, and cannot be red.",
-                "{n} areas have too little history for a threshold, and cannot be red.",
+                "{n} {place} has too little history for a threshold, and cannot be red.",
+                "{n} {places} have too little history for a threshold, and cannot be red.",
                 unset,
             )
         )
     if not reporting["p_exceed"].count():
         found.append(t("No warnings could be computed, for lack of a forecast or a threshold."))
     return found
+
+
+def _behind(situation: Situation, t: Translator) -> list[str]:
+    """Which areas are behind in reporting and since when, those with most cases first."""
+    behind = situation.having("behind", pl.col("state") != "no_data").sort(
+        "recent_cases", "area", descending=[True, False]
+    )
+    if behind.is_empty():
+        return []
+    names, days = behind["name"].to_list(), behind["behind_since"].drop_nulls().sort()
+    values = {
+        "names": t.names(names, most=2),
+        "day": days[len(days) // 2] if len(days) else None,
+        "count": behind.height,
+    }
+    if behind.height <= 3 and days.n_unique() == 1:
+        where = t("Reports have been behind since {day} in {names}.", **values)
+    else:
+        where = t("Reports are behind in {count} {places}, most since {day}: {names}.", **values)
+        if days.n_unique() > 1 and 2 * (days == values["day"]).sum() <= len(days):
+            where = t("Reports are behind in {count} {places}: {names}.", **values)
+    return [where, t("Low counts there are not a fall in cases.")]
 
 
 def staleness(situation: Situation, t: Translator) -> list[str]:

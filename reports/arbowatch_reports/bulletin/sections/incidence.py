@@ -1,4 +1,4 @@
-"""Where recent incidence is highest: the levels say little of that once most areas are red."""
+"""Where recent incidence is highest, whatever each area's own threshold."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch_reports.bulletin.area_map import AreaMap, shaded_map
+from arbowatch_reports.bulletin.links import Links
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common import palette
 from arbowatch_reports.common.i18n import Translator
@@ -27,20 +28,14 @@ class Incidence:
     key: list[tuple[str, str]]
 
 
-def incidence(situation: Situation, outline: Outline | None, t: Translator) -> Incidence | None:
+def incidence(
+    situation: Situation, outline: Outline | None, t: Translator, links: Links
+) -> Incidence | None:
     """Cases per 100,000 over the last four weeks; None without several areas' populations."""
-    recent = np.s_[:, -situation.calendar.periods_in(4) :]
-    counts = situation.estimated[recent]
     rows = (
-        pl.DataFrame(
-            {
-                "area": situation.week.data.area_ids,
-                "cases": np.nansum(counts, axis=1),
-                "short": (np.isnan(counts) | situation.uncorrected[recent]).any(axis=1),
-            }
+        situation.alerts.select(
+            "area", "name", cases="recent_cases", short="recent_short", value="recent_incidence"
         )
-        .join(situation.having(pl.col("rank") >= 0)["area", "name", "population"], on="area")
-        .with_columns(value=1e5 * pl.col("cases") / pl.col("population"))
         .drop_nulls("value")
         .sort("value", "area", descending=[True, False])
     )
@@ -56,9 +51,10 @@ def incidence(situation: Situation, outline: Outline | None, t: Translator) -> I
     rows = rows.with_columns(text=pl.Series([t.number(value) for value in rows["value"]]))
     return Incidence(
         dates=t.dates(
-            situation.periods[-counts.shape[1]], situation.calendar.last_day(situation.as_of)
+            situation.periods[-situation.calendar.periods_in(4) :][0],
+            situation.calendar.last_day(situation.as_of),
         ),
         rows=rows.head(_LISTED).to_dicts(),
-        map=shaded_map(outline, rows, edges, palette.BLUES),
+        map=shaded_map(outline, rows, edges, palette.BLUES, links),
         key=list(zip(palette.BLUES, labels, strict=True)),
     )

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch_reports.bulletin import words
+from arbowatch_reports.bulletin.places import at_least
 from arbowatch_reports.bulletin.situation import Comparison, Situation
 from arbowatch_reports.common.i18n import UNKNOWN, Translator
 
@@ -21,10 +22,11 @@ class KeyFigure:
 
 
 def key_figures(situation: Situation, t: Translator) -> list[KeyFigure]:
-    """Cases now and this season, people on alert and the forecast, as far as they are known."""
+    """Cases now and this season, deaths, people on alert and the forecast, as far as known."""
     figures = [
         _latest(situation, t),
         _season(situation, t),
+        _outcomes(situation, t),
         _on_alert(situation, t),
         _forecast(situation, t),
     ]
@@ -38,13 +40,17 @@ def _latest(situation: Situation, t: Translator) -> KeyFigure:
         return KeyFigure(label, UNKNOWN, t("No reports yet"), "")
     reported = np.nansum(situation.reported[:, -1])
     estimated = round(cases.now) != reported
-    if cases.at_least:
+    if situation.delayed[-1]:
+        note = t("Uncertain: only {count} reported so far", count=reported)
+    elif cases.at_least:
         note = t("Incomplete count")
     elif estimated:
         note = t("Estimated; {count} reported so far", count=reported)
     else:
         note = t("As reported")
-    return KeyFigure(label, _count(cases, estimated, t), note, _against(cases, t))
+    return KeyFigure(
+        label, _count(cases, estimated, t), note, _against(cases, t, situation.delayed[-1])
+    )
 
 
 def _season(situation: Situation, t: Translator) -> KeyFigure | None:
@@ -59,7 +65,32 @@ def _season(situation: Situation, t: Translator) -> KeyFigure | None:
     )
     day = t.date(first, "yMMMd")
     note = t("Estimated, since {day}", day=day) if estimated else t("Since {day}", day=day)
-    return KeyFigure(t("Cases this season"), _count(cases, estimated, t), note, _against(cases, t))
+    return KeyFigure(
+        t("Cases this season"),
+        _count(cases, estimated, t),
+        note,
+        _against(cases, t, situation.delayed[-1]),
+    )
+
+
+def _outcomes(situation: Situation, t: Translator) -> KeyFigure | None:
+    """The season's deaths with its severe cases, or whichever of them the data has."""
+
+    def total(column: str, years_ago: int = 0) -> float | None:
+        sums = situation.season_sum(column, years_ago)
+        return None if np.isnan(sums).all() else float(np.nansum(sums))
+
+    deaths, severe = total("deaths"), total("severe_cases")
+    if deaths is not None:
+        label, value, before = t("Deaths this season"), deaths, total("deaths", 1)
+        note = "" if severe is None else t("Severe cases: {count}", count=severe)
+    elif severe is not None:
+        label, value, before = t("Severe cases this season"), severe, total("severe_cases", 1)
+        note = ""
+    else:
+        return None
+    comparison = "" if before is None else t("A year ago: {count}", count=before)
+    return KeyFigure(label, t.number(value), note, comparison)
 
 
 def _on_alert(situation: Situation, t: Translator) -> KeyFigure | None:
@@ -75,8 +106,8 @@ def _on_alert(situation: Situation, t: Translator) -> KeyFigure | None:
         situation.alerts.join(then.filter(high), on="area", how="semi"),
     )
     if not situation.alerts["population"].count() or alerted["population"].has_nulls():
-        label, value, earlier = t("Areas at orange or red"), alerted.height, before.height
-        note = t.plural("Of {n} area", "Of {n} areas", situation.alerts.height)
+        label, value, earlier = t("{Places} at orange or red"), alerted.height, before.height
+        note = t.plural("Of {n} {place}", "Of {n} {places}", situation.alerts.height)
     else:
         label = t("People at orange or red")
         value, earlier = int(alerted["population"].sum()), int(before["population"].sum())
@@ -85,7 +116,7 @@ def _on_alert(situation: Situation, t: Translator) -> KeyFigure | None:
             alerted.height,
         )
         note = t.plural(
-            "{share} of all, in {n} area", "{share} of all, in {n} areas", areas, share=share
+            "{share} of all, in {n} {place}", "{share} of all, in {n} {places}", areas, share=share
         )
     note = note if alerted.height else ""
     comparison = t("A year ago: {count}", count=t.people(earlier)) if then.height else ""
@@ -112,16 +143,15 @@ def _share(share: float, t: Translator) -> str:
 
 
 def _count(cases: Comparison, estimated: bool, t: Translator) -> str:
-    value = t.about(cases.now) if estimated else t.number(cases.now)
-    return f"≥\u00a0{value}" if cases.at_least else value
+    return at_least(t.about(cases.now) if estimated else t.number(cases.now), cases.at_least)
 
 
-def _against(cases: Comparison, t: Translator) -> str:
+def _against(cases: Comparison, t: Translator, is_uncertain: bool) -> str:
     if cases.now is None or cases.before is None:
         return ""
     text = t("A year ago: {count}", count=cases.before)
     # A ratio says little of a handful of cases, and a count that is still short shows no fall.
-    if cases.before < 10 or (cases.at_least and cases.now < cases.before):
+    if is_uncertain or cases.before < 10 or (cases.at_least and cases.now < cases.before):
         return text
     ratio = cases.now / cases.before
     if ratio >= 2:

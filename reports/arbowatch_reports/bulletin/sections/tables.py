@@ -4,34 +4,23 @@ from typing import Any
 
 import polars as pl
 
-from arbowatch_reports.bulletin.curves import ensemble
-from arbowatch_reports.bulletin.situation import RANKS, Situation
+from arbowatch_reports.bulletin.links import NO_LINKS, Links
+from arbowatch_reports.bulletin.ranking import STATES
+from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator
 
 Row = dict[str, Any]
 
 
 def areas(situation: Situation) -> pl.DataFrame:
-    """The alerts, highest level first, with `rate`, `forecast` and `short` (not all reported)."""
-    short = pl.Series(situation.week.data.area_ids).filter(situation.uncorrected[:, -1])
-    table = situation.alerts.with_columns(
-        short=pl.col("area").is_in(short.implode()) & (pl.col("estimate") <= pl.col("cases")),
+    """The annex: `Situation.alerts` with the latest `rate` and an `alphabetical` key."""
+    return situation.alerts.with_columns(
         estimate=pl.when(pl.col("rank") >= 0).then(pl.coalesce("estimate", "cases")),
         alphabetical=pl.col("name")
         .str.normalize("NFD")
         .str.replace_all(r"\p{M}", "")
         .str.to_lowercase(),
     ).with_columns(rate=1e5 * pl.col("estimate") / pl.col("population"))
-    if (forecasts := ensemble(situation)) is None:
-        table = table.with_columns(forecast=pl.lit(None, pl.Float64))
-    else:
-        medians = forecasts.filter(horizon=situation.horizon, quantile=0.5)
-        table = table.join(medians.select("area", forecast="value"), on="area", how="left")
-    return table.sort(
-        ["attention", "rank", "population", "estimate", "area"],
-        descending=[True, True, True, True, False],
-        nulls_last=True,
-    )
 
 
 def group_row(situation: Situation, name: str) -> Row:
@@ -39,11 +28,11 @@ def group_row(situation: Situation, name: str) -> Row:
     cases = situation.against_last_year(situation.as_of, situation.year_before(situation.as_of))
     counted = situation.having(pl.col("cases").is_not_null())["population"]
     people = None if counted.has_nulls() else counted.sum()
-    levels = dict(situation.alerts["level"].value_counts().rows())
+    levels = dict(situation.alerts["state"].value_counts().rows())
     return {
         "name": name,
         "areas": situation.alerts.height,
-        "levels": {level: levels.get(level, 0) for level in RANKS},
+        "levels": {level: levels.get(level, 0) for level in STATES},
         "warned": situation.alerts["warned"].sum(),
         "cases": cases,
         "rate": 1e5 * cases.now / float(people) if people and cases.now is not None else None,
@@ -53,14 +42,17 @@ def group_row(situation: Situation, name: str) -> Row:
     }
 
 
-def regions(situation: Situation, t: Translator) -> list[Row]:
+def regions(situation: Situation, t: Translator, links: Links = NO_LINKS) -> list[Row]:
     """One row a region, worst first; none if the areas are not grouped."""
     if not 1 < situation.alerts["region"].drop_nulls().n_unique() < situation.alerts.height:
         return []
     groups = situation.alerts.group_by("region").agg("area").rows()
-    return worst_first(
-        [group_row(situation.within(ids), name or t("No region given")) for name, ids in groups]
-    )
+    rows = [
+        group_row(situation.within(ids), name or t("No region given"))
+        | {"link": name and links.region(name)}
+        for name, ids in groups
+    ]
+    return worst_first(rows)
 
 
 def worst_first(rows: list[Row]) -> list[Row]:

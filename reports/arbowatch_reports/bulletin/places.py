@@ -1,0 +1,108 @@
+"""One area's alert in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from arbowatch.periods import Calendar
+from arbowatch.surveillance.reasons import REASONS
+from arbowatch_reports.common.i18n import UNKNOWN, Translator, plain
+
+_BELOW_THRESHOLD = ("below_threshold", "receptive", "was_growing", "held")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """An area's row on page one. All but the codes and flags is text.
+
+    Attributes:
+        number: Its pin on the map, or 0.
+        state: One of `ranking.STATES`; `level_name` is its name.
+        incidence: Cases per 100,000 in the last four weeks.
+        duration: How long it has been orange or red; empty at a lower level.
+        new: Whether it has just risen to orange or red, or has just been warned.
+        link: The address of its page, if there is one.
+    """
+
+    area: str
+    name: str
+    number: int
+    level: str
+    state: str
+    level_name: str
+    intensity: str | None
+    people: str
+    cases: str
+    threshold: str
+    incidence: str
+    forecast: str
+    duration: str
+    trend: str
+    reason: str
+    chance: str
+    probability: float | None
+    warned: bool
+    behind: bool
+    new: bool
+    link: str
+
+
+def place(
+    row: dict[str, Any], t: Translator, calendar: Calendar, number: int = 0, link: str = ""
+) -> Place:
+    """One row of `Situation.alerts` in words."""
+    has_count = row["rank"] >= 0
+    cases = at_least(t.number(row["estimate"]), row["short"])
+    return Place(
+        area=row["area"],
+        name=row["name"],
+        number=number,
+        level=row["level"],
+        state=row["state"],
+        level_name=t.level(row["state"]),
+        intensity=row["intensity"],
+        people=t.people(row["population"]),
+        cases=cases if has_count else UNKNOWN,
+        threshold=t.number(row["threshold"]),
+        incidence=at_least(t.number(row["recent_incidence"]), row["recent_short"]),
+        forecast=t.about(row["forecast"]),
+        duration=duration(row["weeks_in_alert"], calendar, t) if row["rank"] >= 2 else "",
+        trend=row["trend"],
+        reason=reason(row, t),
+        chance=t.chance(row["p_exceed"]),
+        probability=row["p_exceed"],
+        warned=row["warned"],
+        behind=row["behind"],
+        new=row["new"],
+        link=link,
+    )
+
+
+def label(state: str, intensity: str | None, t: Translator) -> str:
+    """``Orange``, or ``Red, high intensity``."""
+    grade = intensity and t("{grade} intensity", grade=t.intensity(intensity))
+    return f"{t.level(state)}, {grade}" if grade else t.level(state)
+
+
+def duration(weeks: int, calendar: Calendar, t: Translator) -> str:
+    """``6 weeks``, or ``2 months`` where the data is monthly."""
+    return t.span(calendar, calendar.periods_in(weeks))
+
+
+def at_least(number: str, is_incomplete: bool) -> str:
+    """Mark a count that is only a lower bound."""
+    return f"≥\u00a0{number}" if is_incomplete and number != UNKNOWN else number
+
+
+def reason(row: dict[str, Any], t: Translator) -> str:
+    """Why an area is shown as it is."""
+    estimate, threshold = row["estimate"], row["threshold"]
+    if estimate is not None and (threshold is None or round(estimate) != round(threshold)):
+        row = row | {"estimate": round(estimate), "threshold": threshold and round(threshold)}
+    if row["warned"] and row["reason_code"] in _BELOW_THRESHOLD and estimate <= threshold:
+        return t(
+            "Cases (about {estimate}) may soon pass the epidemic threshold ({threshold}), going by "
+            "the forecast.",
+            **row,
+        )
+    template = REASONS.get(row["reason_code"])
+    return t(template, **row) if template else plain(row["reason"])
