@@ -11,6 +11,7 @@ from arbowatch import configuration
 from arbowatch.configuration import Setup
 from arbowatch.errors import ArbowatchError, InputError, StoreError
 from arbowatch.pipeline.inputs import InputLoader
+from arbowatch.reading.api import read_areas
 from arbowatch.registry import installed
 from arbowatch.settings import Settings
 from arbowatch.settings.mail import address
@@ -127,8 +128,10 @@ def _files(setup: Setup) -> str:
 def _source(setup: Setup, source: Source, offline: bool) -> str:
     if offline and source.remote:
         raise _Note("not asked")
+    watch = setup.watch
+    areas = read_areas(watch.areas, setup.country, watch.read) if watch.areas else None
     try:
-        source.check(InputLoader(setup).request(source))
+        source.check(InputLoader(setup).request(source, areas=areas))
     except NotImplementedError:
         raise _Note("it has no check") from None
     return "answers"

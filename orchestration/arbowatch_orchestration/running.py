@@ -15,7 +15,7 @@ from arbowatch.settings import Settings
 from arbowatch_orchestration.defs import build_definitions, jobs, partitions
 from arbowatch_orchestration.defs.resources import CliContext
 from arbowatch_orchestration.home import dagster_home
-from arbowatch_reports.publishing import approval, folders
+from arbowatch_reports.publishing import approval, folders, notices
 from arbowatch_reports.publishing.sending import SendOptions
 
 
@@ -25,6 +25,9 @@ def run_week(
     """Run a week. An approval mails the stored edition, unless its counts have changed."""
     setup, week = chosen.setup, chosen.week
     cli.counts, cli.strict = chosen.counts, chosen.strict
+    if options.send != "never":
+        # Where cron runs the command, no sensor retries the operators' notices.
+        notices.flush(setup.settings)
     is_approval = options.approve and setup.watch.hold_for_approval and options.send != "never"
     if is_approval and folders.is_published(setup, chosen.label):
         try:

@@ -1,12 +1,14 @@
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
 
 import tiny
-from arbowatch import tables
+from arbowatch import configuration, tables
+from arbowatch_reports.publishing import notices
 
 FLAT = ("--model", "flat")
 
@@ -183,3 +185,17 @@ def test_doctor_sends_a_test_message_and_shows_a_refusal_of_the_sender(cli, serv
     server.rcpt_faults["me@example.org"] = "554 5.7.1 Relay access denied"
     code, report, _ = cli("doctor", "--send-to", "me@example.org")
     assert (code, "FAIL  test message: it was not sent: 554 5.7.1" in report) == (1, True)
+
+
+def test_a_run_from_cron_retries_notices_and_sends_the_heartbeat(
+    cli, file, server, services, quick, monkeypatch
+):
+    monkeypatch.setenv("ARBOWATCH_HEARTBEAT_URL", f"{services.url}/heartbeat")
+    watch = f"[[watches]]\nid = 'a'\ncases = '{file}'\nmodels = ['flat']\n"
+    Path("arbowatch.toml").write_text(f"{watch}[operations]\noperators = ['ops@example.org']")
+    server.stop()
+    notices.notify_operators(configuration.load(), "Earlier trouble", ["text"])
+    server.start()
+    assert (cli("run", "--week", "1990-W01")[0], services.requests["heartbeat"]) == (2, [])
+    assert (cli("run")[0], len(services.requests["heartbeat"])) == (0, 1)
+    assert "Earlier trouble" in server.messages[0]["Subject"]

@@ -61,7 +61,7 @@ def run(
     """Run the week for every watch in arbowatch.toml, or for the one that the options give."""
     from arbowatch.pipeline.week_choice import choose_week
     from arbowatch_orchestration import loading
-    from arbowatch_reports.publishing import approval, sending
+    from arbowatch_reports.publishing import approval, notices, sending
 
     loading.check_language(language)
     if revision and not approve:
@@ -94,6 +94,8 @@ def run(
             # One watch's trouble must not hold back the bulletins of the others.
             terminal.say(f"Error in {setup.watch.id}: {error}")
             worst = max(worst, error.exit_code if isinstance(error, ArbowatchError) else 1)
+    if not worst and not data.is_own_watch:
+        notices.send_heartbeat()
     raise typer.Exit(worst)
 
 
