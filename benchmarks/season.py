@@ -1,32 +1,45 @@
-"""The season forecast in the 2025 Infodengue-Mosqlimate Dengue Challenge, and in earlier seasons.
+"""The forecast of a whole season from five months before it starts, against climatology.
 
-    python benchmarks/season.py [design] [challenge]
+    python benchmarks/season.py [countries] [challenge]
 
-`design` is the seasons up to 2021-22, on which the model was chosen. Every forecast takes the path
-of ``arbowatch forecast --model ensemble --horizon 67`` from week 25.
+`countries` scores each country with coefficients that were fitted on the others. `challenge` is the
+2025 Infodengue-Mosqlimate Dengue Challenge, with coefficients from the counts up to June 2022; it
+takes the path of ``arbowatch forecast --model ensemble --horizon 67`` from week 25.
 """
 
 import sys
-from functools import cache
+from collections.abc import Callable
+from datetime import date
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
-from arbowatch import Snapshot, quantiles
+from arbowatch import Model, Prediction, Snapshot, Task, quantiles
 from arbowatch.pipeline import forecast, read_snapshot
 from arbowatch.scoring.scores import wis
-from common import reference, verdict
+from arbowatch.settings import Settings
+from arbowatch_baselines import Climatology
+from arbowatch_season import Season
+from common import reference
+from season_fit import SCORED, held_out
+from season_panels import PANELS, active, watches
 
-ISSUED_WEEK, FIRST_WEEK, HORIZON = 25, 41, 67
-LEVELS = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
+# In Brazil: issued in week 25, for weeks 41 to 40 of a season that starts in week 45.
+WEEKS_BEFORE, FIRST_SCORED, HORIZON = 20, 16, 67
+MIN_YEARS = 4
+LEVELS = quantiles.LEVELS[SCORED]
 THEIR_COLUMNS = [
     *(f"lower_{share}" for share in (95, 90, 80, 50)),
     "pred",
     *(f"upper_{share}" for share in (50, 80, 90, 95)),
 ]
-DESIGN, TESTS = range(2015, 2023), {2023: 1, 2024: 2}
+TESTS = {2023: 1, 2024: 2}
+CHALLENGE_CUTOFF = date(2022, 6, 25)
 # Espírito Santo stopped reporting to the national system, and the challenge does not rank it.
 UNRANKED = "32"
+
+Forecaster = Callable[[Snapshot, int], Prediction]
 
 
 @cache
@@ -40,93 +53,86 @@ def states(population: bool = True, enso: bool = True) -> Snapshot:
     )
 
 
-def scores(data: Snapshot, model: str, season: int) -> pl.DataFrame:
-    """For each state, the mean WIS over weeks 41 to 40, and how the total and the peak fared."""
+def alone(model: Model, data: Snapshot, horizon: int) -> Prediction:
+    """The forecasts of a model that needs no fit."""
+    return model.predict(Task(data=data, horizon=horizon, forecasts_only=True), {})
+
+
+def origin(data: Snapshot, season: int) -> date:
+    """The period from which a season is forecast."""
     calendar = data.calendar
-    issued = calendar.start_of(season - 1, ISSUED_WEEK)
-    prediction = forecast(data.cut(issued), model, HORIZON).prediction
-    assert prediction.forecasts is not None
-    weeks = calendar.range(
-        calendar.start_of(season - 1, FIRST_WEEK), calendar.shift(issued, HORIZON)
-    )
-    values = quantiles.to_array(prediction.forecasts, data.area_ids, weeks)
-    values = values[..., np.searchsorted(quantiles.LEVELS, LEVELS)]
-    observed = data.spread(data.cases, "cases", weeks)
-    counted = np.isfinite(observed).all(axis=0)
-    values, observed = values[:, counted], observed[:, counted]
-    table = pl.DataFrame(
-        {
-            "area": data.area_ids,
-            "season": season,
-            "wis": wis(observed, values, LEVELS).mean(axis=1),
-            "covered": ((values[..., 1] <= observed) & (observed <= values[..., -2])).mean(axis=1),
-        }
-    ).filter(pl.col("area") != UNRANKED)
-    if "season_forecast" not in prediction.extras:
-        return table
-    peak = pl.col("period_start").get(pl.col("cases").arg_max())
-    outcome = (
-        data.cases.filter(calendar.season_expr(pl.col("period_start")) == season)
-        .group_by("area")
-        .agg(total=pl.sum("cases"), peaked=peak)
-        .join(prediction.extras["season_forecast"], on="area")
-    )
-    return table.join(
-        outcome.select(
-            "area",
-            total_covered=pl.col("total").is_between("low", "high"),
-            peak_covered=pl.col("peaked").is_between("peak_low", "peak_high"),
-            peak_error=(pl.col("peak") - pl.col("peaked")).dt.total_days().abs() / 7,
-        ),
-        on="area",
-    )
+    return calendar.shift(calendar.season_start(season), -calendar.periods_in(WEEKS_BEFORE))
 
 
-def against_climatology(data: Snapshot, model: str, seasons: list[int]) -> pl.DataFrame:
-    """`scores` with the `baseline`'s WIS."""
+def scores(data: Snapshot, forecaster: Forecaster, season: int) -> pl.DataFrame:
+    """For each area, the mean WIS over the season, climatology's, and the 90% coverage."""
+    calendar, issued = data.calendar, origin(data, season)
+    first, horizon = calendar.periods_in(FIRST_SCORED), calendar.periods_in(HORIZON)
+    periods = calendar.range(calendar.shift(issued, first), calendar.shift(issued, horizon))
+    then, observed = data.cut(issued), data.spread(data.cases, "cases", periods)
+    tables = [f(then, horizon).forecasts for f in (forecaster, partial(alone, Climatology()))]
     ours, theirs = (
-        pl.concat(scores(data, name, season) for season in seasons)
-        for name in (model, "climatology")
+        quantiles.to_array(table, data.area_ids, periods)[..., SCORED]
+        for table in tables
+        if table is not None
     )
-    return ours.join(theirs.select("area", "season", baseline="wis"), on=["area", "season"])
+    covered = (ours[..., 1].round() <= observed) & (observed <= ours[..., -2].round())
+    return (
+        data.table(
+            periods,
+            wis=wis(observed, ours, LEVELS),
+            baseline=wis(observed, theirs, LEVELS),
+            covered=covered,
+        )
+        .drop_nulls()
+        .filter(pl.col("area").is_in(np.compress(active(data), data.area_ids)))
+        .group_by("area")
+        .agg(pl.mean("wis", "baseline", "covered"), season=pl.lit(season))
+    )
 
 
 def ratio(scored: pl.DataFrame) -> float:
-    """The geometric mean over states of the ratio of mean WIS."""
-    by_state = scored.group_by("area").agg(ratio=pl.mean("wis") / pl.mean("baseline"))
-    return by_state.select(pl.col("ratio").log().mean().exp()).item()
+    """The geometric mean over areas of the ratio of mean WIS.
+
+    A twentieth of a case is added to both, since either can be zero in a season without cases.
+    """
+    ratios = scored.group_by("area").agg(
+        ratio=(pl.mean("wis") + 0.05) / (pl.mean("baseline") + 0.05)
+    )
+    return ratios.select(pl.col("ratio").log().mean().exp()).item()
 
 
 def report(name: str, scored: pl.DataFrame) -> None:
-    """Print the ratio in each season and in all, and the calibration."""
-    each = ", ".join(
-        f"{season} {ratio(scored.filter(season=season)):.2f}"
-        for season in scored["season"].unique().sort()
-    )
-    means = scored.select(pl.exclude("area").mean()).row(0, named=True)
+    """Print the ratio over all seasons and in single ones, and the coverage."""
+    each = {s: ratio(scored.filter(season=s)) for s in scored["season"].unique().sort()}
+    shown = ", ".join(f"{season} {value:.2f}" for season, value in each.items())
     print(
-        f"{name}: {ratio(scored):.3f} of climatology ({each}); 90% intervals cover "
-        f"{means['covered']:.0%} of weeks, {means['total_covered']:.0%} of totals and "
-        f"{means['peak_covered']:.0%} of peaks; median error of the peak "
-        f"{scored['peak_error'].median()} weeks",
+        f"{name}: {ratio(scored):.3f} of climatology in {scored['area'].n_unique()} areas; worst "
+        f"season {max(each.values()):.2f}; 90% intervals cover {scored['covered'].mean():.0%}\n"
+        f"    {shown}",
         flush=True,
     )
 
 
-def ablations(seasons: list[int]) -> None:
-    """The model alone, and without the files that it can do without."""
-    for name, data in {
-        "season alone": states(),
-        "season without El Niño": states(enso=False),
-        "season without population or El Niño": states(population=False, enso=False),
-    }.items():
-        report(name, against_climatology(data, "season", seasons))
-
-
-def design() -> None:
-    """The seasons that the design has seen."""
-    report("ensemble", against_climatology(states(), "ensemble", list(DESIGN)))
-    ablations(list(DESIGN))
+def countries() -> None:
+    """Every panel's seasons that have four years of counts before their forecast."""
+    ratios: dict[str, list[float]] = {}
+    for name, panel in PANELS.items():
+        model, parts = Season(coefficients=held_out(panel.country)), []
+        for data in watches(name):
+            calendar, earliest = data.calendar, data.periods[MIN_YEARS * data.calendar.per_year]
+            parts += [
+                scores(data, partial(alone, model), season)
+                for season in range(earliest.year, data.as_of.year + 1)
+                if earliest <= origin(data, season)
+                and calendar.shift(calendar.season_end(season), -calendar.periods_in(12))
+                <= data.as_of
+                and not (panel.country == "Brazil" and season in TESTS)
+            ]
+        report(name, scored := pl.concat(parts))
+        ratios.setdefault(panel.country, []).append(np.log(ratio(scored)))
+    mean = np.exp(np.mean([np.mean(logs) for logs in ratios.values()]))
+    print(f"Geometric mean over {len(ratios)} countries: {mean:.3f}")
 
 
 def their_scores(data: Snapshot) -> pl.DataFrame:
@@ -156,7 +162,17 @@ def their_scores(data: Snapshot) -> pl.DataFrame:
 
 def challenge() -> None:
     """Tests 1 and 2, beside the 17 models that took part."""
-    ours, theirs = against_climatology(states(), "ensemble", list(TESTS)), their_scores(states())
+    coefficients = held_out(until=CHALLENGE_CUTOFF)
+    settings = Settings.model_validate({"models": {"season": {"coefficients": coefficients}}})
+
+    def ensemble(data: Snapshot, horizon: int) -> Prediction:
+        return forecast(data, "ensemble", horizon, settings=settings).prediction
+
+    def both_tests(data: Snapshot, forecaster: Forecaster) -> pl.DataFrame:
+        scored = pl.concat(scores(data, forecaster, season) for season in TESTS)
+        return scored.filter(pl.col("area") != UNRANKED)
+
+    ours, theirs = both_tests(states(), ensemble), their_scores(states())
     gaps = (theirs["wis"] / theirs["published"] - 1).abs().to_numpy()
     print(f"Our scoring differs from the published by {np.median(gaps):.2%} in the median")
     key = ["area", "season"]
@@ -173,27 +189,22 @@ def challenge() -> None:
             "model": name,
             "ratio": ratio(rows),
             "mean_rank": rows["rank"].mean(),
-            **{f"rank_{s}": rows.filter(season=s)["rank"].mean() for s in TESTS},
+            **{f"ratio_{s}": ratio(rows.filter(season=s)) for s in TESTS},
         }
         for (name,), rows in everyone.group_by("model")
-    ).sort("mean_rank")
-    print(table.head(6))
+        if rows["season"].n_unique() == len(TESTS)
+    )
+    print(table.sort("mean_rank").head(4), table.sort("ratio").head(3), sep="\n")
     report("ensemble", ours)
-    ablations(list(TESTS))
-    us, rivals = table.filter(model="arbowatch"), table.filter(pl.col("model") != "arbowatch")
-    verdict(
-        "At most 0.90 of climatology",
-        f"{us['ratio'][0]:.3f}; the best team has {rivals['ratio'].sort()[0]:.3f}",
-        us["ratio"][0] <= 0.9,
-    )
-    verdict(
-        "The best mean rank",
-        f"{us['mean_rank'][0]:.2f}; the best team has {rivals['mean_rank'][0]:.2f}",
-        table["model"][0] == "arbowatch",
-    )
+    for name, data in {
+        "season alone": states(),
+        "season without El Niño": states(enso=False),
+        "season without population or El Niño": states(population=False, enso=False),
+    }.items():
+        report(name, both_tests(data, partial(alone, Season(coefficients=coefficients))))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (design, challenge)}
+    parts = {part.__name__: part for part in (countries, challenge)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

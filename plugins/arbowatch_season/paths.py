@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbowatch.quantiles import LEVELS
+from arbowatch.quantiles import LEVELS, at_scores
 from arbowatch_season.course import Course
 
 _BATCH_VALUES = 4_000_000
+# Draws are looked up on this grid of normal scores, which is faster than interpolating each one.
+# Nothing is known of the tails far beyond the outer quantile levels, so it stops there.
+_SCORE_LIMIT, _SCORE_STEP = 2.6, 0.05
+_SCORES = np.linspace(-_SCORE_LIMIT, _SCORE_LIMIT, round(2 * _SCORE_LIMIT / _SCORE_STEP) + 1)
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Summary:
 
     Attributes:
         totals: Rows × `LEVELS`.
-        peaks: Rows × the season's periods: the chance that each is the highest.
+        peaks: Rows × the season's periods: the probability that each is the highest.
     """
 
     totals: np.ndarray
@@ -31,19 +35,24 @@ def summarise(
     A season is its counts so far (areas × periods, without gaps), and its horizons.
     """
     rng = np.random.default_rng(seed)
-    areas, horizon = course.centre.shape
+    areas, horizon, _ = course.quantiles.shape
     root = np.linalg.cholesky(course.correlation + 1e-9 * np.eye(horizon))
-    common = (np.sqrt(course.shared) * root @ rng.standard_normal((horizon, draws))).astype("f4")
+    common = np.sqrt(course.shared) * root @ rng.standard_normal((horizon, draws))
+    common = ((common + _SCORE_LIMIT) / _SCORE_STEP + 0.5).astype("f4")
     # Areas pick their own parts from one pool, which is far cheaper than new normal draws.
-    pool = rng.standard_normal((10 * draws, horizon)) @ root.T * np.sqrt(1 - course.shared)
-    pool, step = pool.astype("f4"), max(_BATCH_VALUES // (horizon * draws), 1)
+    pool = rng.standard_normal((min(areas, 10) * draws, horizon)) @ root.T
+    pool = (pool * np.sqrt(1 - course.shared) / _SCORE_STEP).astype("f4")
+    step = max(_BATCH_VALUES // (horizon * draws), 1)
     parts: list[list[Summary]] = [[] for _ in seasons]
     together = np.zeros((1, horizon, draws))
 
     for first in range(0, areas, step):
         rows = slice(first, min(first + step, areas))
         own = pool[rng.integers(len(pool), size=(rows.stop - first, draws))].transpose(0, 2, 1)
-        paths = course.take(rows).cases(np.add(common, own, order="C"))
+        places = np.add(common, own, order="C").clip(0, len(_SCORES) - 1).astype(np.int32)
+        grid = at_scores(course.quantiles[rows], _SCORES).astype("f4")
+        places += np.arange(0, grid.size, len(_SCORES), np.int32).reshape(-1, horizon, 1)
+        paths = grid.take(places)
         together += paths.sum(axis=0)
         for part, (counts, ahead) in zip(parts, seasons, strict=True):
             part.append(_season(counts[rows], paths[:, ahead]))

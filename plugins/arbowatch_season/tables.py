@@ -15,6 +15,7 @@ from arbowatch_season import paths
 from arbowatch_season.course import Course, forecast
 from arbowatch_season.history import History
 from arbowatch_season.options import SeasonOptions
+from arbowatch_season.regression import Coefficients
 
 ALL_AREAS = "all"
 # This many weeks after its usual peak, a season gives way to the next in the summary.
@@ -54,7 +55,7 @@ def spans_of(data: Snapshot, history: History, horizon: int) -> tuple[list[Span]
         return Span(season, periods, calendar.between(data.as_of, periods[0]) - 1)
 
     spans = [span(calendar.season_of(calendar.shift(data.as_of, 1)))]
-    # Roots keep one epidemic from deciding.
+    # Square roots keep one epidemic from deciding.
     usual = known_mean(np.sqrt(known_mean(history.counts, axis=0)), axis=0)
     peak = spans[0].start + (int(np.nanargmax(usual)) - spans[0].start) % history.per_year
     awaited = int(peak + calendar.periods_in(_WEEKS_PAST_PEAK) < 0)
@@ -71,6 +72,7 @@ def describe(
     awaited: int,
     calendar: Calendar,
     options: SeasonOptions,
+    fit: Coefficients,
 ) -> Prediction:
     """The seasonal tables and the extras. `areas` names the rows of `history` and `course`."""
     seasons = [(_so_far(history, span), span.ahead) for span in spans]
@@ -80,12 +82,12 @@ def describe(
     totals, peaks = (
         pl.concat(part).sort("area", maintain_order=True) for part in zip(*parts, strict=True)
     )
-    past = _hindcasts(areas, history, spans[awaited], calendar, options)
+    past = _hindcasts(areas, history, spans[awaited], calendar, options, fit)
     is_area = pl.col("area") != WHOLE_WATCH
     extras = {
         "season_totals": totals.filter(is_area),
         "season_peaks": peaks.filter(is_area),
-        "season_forecast": _digest(areas, history, spans[awaited], summaries[awaited]),
+        "season_forecast": _summary_table(areas, history, spans[awaited], summaries[awaited]),
         **past.extras,
     }
     return replace(past, season_totals=totals, season_peaks=peaks, extras=extras)
@@ -115,7 +117,9 @@ def _so_far(history: History, span: Span) -> np.ndarray:
     return np.where(np.isnan(counts), usual, counts)[:, history.per_year + min(span.start, 0) :]
 
 
-def _digest(areas: list[str], history: History, span: Span, summary: paths.Summary) -> pl.DataFrame:
+def _summary_table(
+    areas: list[str], history: History, span: Span, summary: paths.Summary
+) -> pl.DataFrame:
     """One row an area, and one for all: medians and 90% intervals, beside the usual total."""
     low, median, high = summary.totals[:, np.searchsorted(LEVELS, _INTERVAL)].round().T
     reached = summary.peaks.cumsum(axis=1)
@@ -139,7 +143,7 @@ def _digest(areas: list[str], history: History, span: Span, summary: paths.Summa
             **dates,
         }
     )
-    # An area that never had a case, or will probably have none, has no peak to speak of.
+    # An area that never had a case, or will probably have none, has no peak.
     ever = np.append(np.nansum(history.counts, axis=(1, 2)) > 0, True)
     peaked = pl.Series(ever & (reached[:, -1] >= 0.5))
     return table.with_columns(pl.when(peaked).then(pl.col(list(dates))))
@@ -158,7 +162,12 @@ def _earlier_totals(history: History, part: slice) -> np.ndarray:
 
 
 def _hindcasts(
-    areas: list[str], history: History, span: Span, calendar: Calendar, options: SeasonOptions
+    areas: list[str],
+    history: History,
+    span: Span,
+    calendar: Calendar,
+    options: SeasonOptions,
+    fit: Coefficients,
 ) -> Prediction:
     """The forecasts of the season that would have been made at this date in earlier years.
 
@@ -175,7 +184,7 @@ def _hindcasts(
     ]:
         then = history.earlier(back)
         try:
-            course = forecast(then, span.stop)
+            course = forecast(then, span.stop, fit)
         except Skip:
             break
         usual = nan_quantiles(np.log1p(_earlier_totals(then, span.ahead)), LEVELS)
