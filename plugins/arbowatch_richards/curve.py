@@ -17,6 +17,8 @@ SIZE, GROWTH, PEAK, GAMMA = range(4)
 LONGEST_SEASON = 53
 _MIN_ALPHA = 0.001
 _ONSET_SHARE_OF_PEAK = 0.05
+# A parameter this close to a bound, as a share of its range, is at it.
+_AT_BOUND = 0.002
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,18 @@ def onset_and_end(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     new = new_cases(parameters, weeks)
     inside = new >= _ONSET_SHARE_OF_PEAK * new.max(axis=-1, keepdims=True)
     return weeks[inside.argmax(axis=-1)], weeks[::-1][inside[..., ::-1].argmax(axis=-1)]
+
+
+def at_bound(parameters: np.ndarray, bounds: Bounds, cases: np.ndarray) -> np.ndarray:
+    """Whether a bound, and not the season's `cases`, decided the peak, the growth or the size.
+
+    γ is not checked: counts hardly identify it, so its narrow range is an assumption of the model.
+    """
+    flags = parameters[:, SIZE] >= (1 - _AT_BOUND) * bounds.size_cap * cases
+    for column, (low, high) in ((PEAK, bounds.peak), (GROWTH, bounds.growth)):
+        place = (parameters[:, column] - low) / (high - low)
+        flags |= (place <= _AT_BOUND) | (place >= 1 - _AT_BOUND)
+    return flags
 
 
 def residuals(parameters: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -52,10 +52,7 @@ class Calibration:
     @classmethod
     def learn(cls, past: Seasons, peaks: np.ndarray, bounds: Bounds, threads: int | None) -> Self:
         """Replay finished epidemics, whose fitted peak weeks are `peaks`, from random weeks."""
-        # Ten imagined epidemics, spread over the bounds, keep a short history from ruling alone.
-        pooled = np.r_[peaks, np.linspace(*bounds.peak, 10)]
-        low, centre, high = np.quantile(pooled, [0.16, 0.5, 0.84])
-        usual_peak = np.array([centre, max((high - low) / 2, 4.0)])
+        usual_peak = peak_prior(peaks, bounds)
         stretch = np.ones((2, len(_PHASES) + 1, 2))
         weeks = np.arange(LONGEST_SEASON)
         rows, seen = np.nonzero(
@@ -65,7 +62,7 @@ class Calibration:
             return cls(usual_peak, stretch)
         chosen = np.random.default_rng(0).permutation(len(rows))[:_REPLAYS]
         rows, seen = rows[chosen], seen[chosen]
-        _, ends = _simulate(past[rows], seen, usual_peak, bounds, threads)
+        _, _, ends = _simulate(past[rows], seen, usual_peak, bounds, threads)
         to_come = np.nansum(np.where(weeks >= seen[:, None], past.counts[rows], 0), axis=1)
         errors = np.stack([peaks[rows], np.log1p(to_come)]) - ends[..., 1]
         halves = np.maximum(np.diff(ends, axis=-1), 0.01)
@@ -77,6 +74,14 @@ class Calibration:
         return cls(usual_peak, np.clip(stretch, 1, 4))
 
 
+def peak_prior(peaks: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """The centre and the scale of the prior for the peak week, from earlier epidemics' `peaks`."""
+    # Ten pseudo-observations, spread over the bounds, keep a short history from ruling alone.
+    pooled = np.r_[peaks, np.linspace(*bounds.peak, 10)]
+    low, centre, high = np.quantile(pooled, [0.16, 0.5, 0.84])
+    return np.array([centre, max((high - low) / 2, 4.0)])
+
+
 @dataclass(frozen=True)
 class Projection:
     """Running epidemics' likeliest curves and 90% intervals.
@@ -84,18 +89,22 @@ class Projection:
     Attributes:
         peak: The low and the high end of the peak week.
         size: The low end, the median and the high end of the season's cases.
+        path_cases: The cases of the median path, to which `parameters` were fitted.
     """
 
     parameters: np.ndarray
     peak: np.ndarray
     size: np.ndarray
+    path_cases: np.ndarray
 
 
 def project(
     running: Seasons, calibration: Calibration, bounds: Bounds, threads: int | None = None
 ) -> Projection:
     """Project each epidemic from its last count to the end of its season."""
-    parameters, ends = _simulate(running, running.seen, calibration.usual_peak, bounds, threads)
+    parameters, cases, ends = _simulate(
+        running, running.seen, calibration.usual_peak, bounds, threads
+    )
     stretch = calibration.stretch[:, _phase(running.seen, ends)]
     ends[..., ::2] = ends[..., 1:2] + (ends[..., ::2] - ends[..., 1:2]) * stretch
     # Weekly counts never place a peak to better than a week.
@@ -103,7 +112,9 @@ def project(
     latest = np.maximum(ends[0, :, 2], parameters[:, PEAK] + 0.5)
     so_far = np.nansum(running.counts, axis=1, keepdims=True)
     to_come = np.minimum(np.expm1(np.maximum(ends[1], 0)), _attack_limit(running, so_far))
-    return Projection(parameters, np.c_[earliest, latest].clip(*bounds.peak), so_far + to_come)
+    return Projection(
+        parameters, np.c_[earliest, latest].clip(*bounds.peak), so_far + to_come, cases
+    )
 
 
 def _attack_limit(
@@ -121,8 +132,12 @@ def _phase(seen: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 def _simulate(
     seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray, bounds: Bounds, threads: int | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The fit to the median path, and (peak week, log(1 + cases to come)) × rows × quantiles."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The fit to the median path, that path's cases, and the quantiles of the outcomes.
+
+    The last is (peak week, log(1 + cases to come)) × rows × (low, median, high).
+    """
+    cases = np.empty(len(seasons))
     parameters, ends = np.empty((len(seasons), 4)), np.empty((2, len(seasons), 3))
     for first in range(0, len(seasons), _ROWS_A_BLOCK):
         rows = slice(first, first + _ROWS_A_BLOCK)
@@ -132,8 +147,10 @@ def _simulate(
         outcomes = [fits[:, PEAK].reshape(-1, _DRAWS), np.log1p(np.nanmax(paths, -1) - so_far)]
         spread = np.quantile(outcomes, [_TAIL, 0.5, 1 - _TAIL], axis=-1, method="hazen")
         ends[:, rows] = np.moveaxis(spread, 0, -1)
-        parameters[rows] = fit_curves(np.median(paths, axis=1), bounds, threads=threads)
-    return parameters, ends
+        median = np.median(paths, axis=1)
+        parameters[rows] = fit_curves(median, bounds, threads=threads)
+        cases[rows] = np.nanmax(median, axis=1)
+    return parameters, cases, ends
 
 
 def _paths(seasons: Seasons, seen: np.ndarray, usual_peak: np.ndarray) -> np.ndarray:

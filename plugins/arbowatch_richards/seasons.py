@@ -1,6 +1,8 @@
 """Cuts each area's counts into seasons, and keeps those that pass the epidemic filter."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -20,7 +22,8 @@ class Seasons:
 
     Attributes:
         area: The row of the snapshot's areas.
-        weeks: The season's length, 52 or 53.
+        offset: The week of the season in which `counts` start; above 0 for a year's second wave.
+        weeks: The length of the season, or of the wave.
         counts: Cases by week of the season. Gaps are interpolated; weeks before the season's first
             count and after its last are NaN.
         missing: The weeks so far that had no count.
@@ -31,6 +34,7 @@ class Seasons:
 
     area: np.ndarray
     season: np.ndarray
+    offset: np.ndarray
     weeks: np.ndarray
     counts: np.ndarray
     missing: np.ndarray
@@ -55,23 +59,12 @@ class Seasons:
         return self.missing <= MAX_MISSING_WEEKS
 
 
-def best_counts(data: Snapshot) -> np.ndarray:
-    """Areas × weeks of the source's estimate where there is one, and else of the cases."""
-    counts = data.matrix()
-    if data.has("cases_estimated"):
-        estimated = data.matrix("cases_estimated")
-        np.copyto(counts, estimated, where=estimated >= 0)
-    return counts
-
-
 def find_seasons(data: Snapshot, options: ScanOptions) -> Seasons:
     """The seasons with enough weeks of growth and enough cases (Araujo et al., section 2.2)."""
-    calendar, counts = data.calendar, best_counts(data)
+    counts = data.matrix()
     growing = _growing(data, counts, options.min_probability)
     population, parts = data.matrix("population"), []
-    for season in range(calendar.season_of(data.periods[0]), calendar.season_of(data.as_of) + 1):
-        first = calendar.between(data.periods[0], calendar.season_start(season))
-        stop = calendar.between(data.periods[0], calendar.season_end(season)) + 1
+    for season, offset, first, stop in _windows(data):
         passed = min(stop, counts.shape[1]) - first
         weekly = np.full((len(counts), LONGEST_SEASON), np.nan)
         grew = np.zeros(weekly.shape, dtype=bool)
@@ -85,6 +78,7 @@ def find_seasons(data: Snapshot, options: ScanOptions) -> Seasons:
             (
                 area,
                 np.full(len(area), season),
+                np.full(len(area), offset),
                 np.full(len(area), stop - first),
                 fill_gaps(weekly[area]),
                 np.isnan(weekly[area, :passed]).sum(axis=1),
@@ -94,6 +88,26 @@ def find_seasons(data: Snapshot, options: ScanOptions) -> Seasons:
             )
         )
     return Seasons(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def second_start_week(data: Snapshot) -> int | None:
+    """The week in which the year's second wave starts, where the counts show two a year."""
+    return data.seasonality and data.seasonality.second_start_week
+
+
+def _windows(data: Snapshot) -> Iterator[tuple[int, int, int, int]]:
+    """The season, the offset in it, and the first and end columns of each stretch to be fitted.
+
+    One curve cannot follow two waves, so a year of two seasons is fitted in two parts.
+    """
+    calendar, second = data.calendar, second_start_week(data)
+    for season in range(calendar.season_of(data.periods[0]), calendar.season_of(data.as_of) + 1):
+        start = calendar.between(data.periods[0], calendar.season_start(season))
+        end = calendar.between(data.periods[0], calendar.season_end(season)) + 1
+        split = [start + (second - calendar.season_start_week) % 52] if second else []
+        for first, stop in pairwise([start, *split, end]):
+            if stop > 0 and first < len(data.periods):
+                yield season, first - start, first, stop
 
 
 def fill_gaps(counts: np.ndarray) -> np.ndarray:
@@ -116,8 +130,14 @@ def week_date(data: Snapshot, week: pl.Expr) -> pl.Expr:
 
 
 def _growing(data: Snapshot, counts: np.ndarray, probability: float) -> np.ndarray:
-    """Where P(Rt > 1) reaches `probability`: the source's figure, or ours in weeks without it."""
+    """Where P(Rt > 1) reaches `probability`: the source's figure, or ours in weeks without it.
+
+    The source's figure rests on its own estimate, so it is dropped where our nowcast corrected the
+    count.
+    """
     chance = data.matrix("source_p_rt1")
+    if data.has("cases_reported"):
+        chance[counts != data.matrix("cases_reported")] = np.nan
     (areas,) = np.nonzero((np.isnan(chance) & np.isfinite(counts)).any(axis=1))
     for first in range(0, len(areas), _AREAS_A_BLOCK):
         from arbowatch.surveillance.rt import estimate_rt

@@ -54,9 +54,13 @@ def build(data: Snapshot, epidemics: pl.DataFrame, month: int, seasons: list[int
         schema={"month": pl.Date, "season": pl.Int64, "window": pl.String},
         orient="row",
     )
+    # An epidemic whose fit ended at a bound is known to have happened, but has no usable peak.
+    fitted = ["peak_week", "r0", "duration", "end"]
+    epidemics = epidemics.with_columns(pl.when(~pl.col("at_bound")).then(pl.col(fitted)))
     last_season = epidemics.select(
         "area",
         pl.col("season") + 1,
+        last_was_epidemic=True,
         last_peak_week="peak_week",
         last_r0="r0",
         last_duration="duration",
@@ -73,7 +77,7 @@ def build(data: Snapshot, epidemics: pl.DataFrame, month: int, seasons: list[int
         .join(_enso(data, windows), on="season", how="left")
         .join(_places(data), on="area", how="left")
         .join(epidemics.select(*keys, "peak_week"), on=keys, how="left")
-        .with_columns(year="season", last_was_epidemic=pl.col("last_r0").is_not_null())
+        .with_columns(year="season", last_was_epidemic=pl.col("last_was_epidemic").is_not_null())
         # Rounded, because a parallel sum may differ in its last digits between runs.
         .select(*KEYS, pl.exclude(KEYS).cast(pl.Float64).round(6).fill_nan(None))
         .sort("season", "area")
@@ -107,11 +111,11 @@ def _places(data: Snapshot) -> pl.DataFrame:
 
 
 def _cases(data: Snapshot, windows: pl.DataFrame) -> pl.DataFrame:
-    weeks = _with_columns(data.cases, ("cases_estimated", "population"))
+    weeks = _with_columns(data.cases, ("population",))
     weeks = weeks.select(
         "area",
         "population",
-        cases=pl.coalesce("cases_estimated", "cases"),
+        "cases",
         month=data.calendar.middle_expr(pl.col("period_start")).dt.month_start(),
     )
     # The mean week times the window's length: a fifth week or a missing one changes nothing.
