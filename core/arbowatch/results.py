@@ -55,6 +55,8 @@ class Week:
         aggregates: `alerts`, `status` and `thresholds` like the areas', and `quantiles` like
             `total_quantiles`, for each region and for `tables.WHOLE_WATCH`, which are their `area`.
             Weeks that release 0.1.0 stored have none.
+        season: The combined `season_totals` and `season_peaks`, with the extra `weights`; None if
+            no seasonal model gave any, and in weeks that release 0.1.0 stored.
         runs: Every model and the ensemble, by name.
         track_record: Scores of earlier runs' forecasts and warnings, as tables by name.
         warning_probability: The `p_exceed` from which an area gets a warning.
@@ -80,6 +82,7 @@ class Week:
     warning_periods: int = 4
     fallback: bool = False
     aggregates: dict[str, pl.DataFrame] = field(default_factory=dict)
+    season: Prediction | None = None
     notes: tuple[Message, ...] = ()
 
     def table(self, output: str) -> pl.DataFrame | None:

@@ -16,6 +16,7 @@ from arbowatch.messages import Message
 from arbowatch.periods import Calendar, Step
 from arbowatch.quantiles import position
 from arbowatch.resampling import by_period
+from arbowatch.seasonality import Seasonality, learn
 
 # Optional counts of the cases that died or were severe. They are never covariates.
 OUTCOME_COLUMNS = ("deaths", "severe_cases")
@@ -38,6 +39,8 @@ class Snapshot:
         enso: Monthly indices, for the months that have ended.
         notes: What the reader of a bulletin should know about this data.
         credits: Where the data came from.
+        seasonality: What the counts up to `as_of` say of the season; None if the country states its
+            start. `country` and `calendar` carry the week that was learnt.
         later_periods: For how many periods after `as_of` these counts went on collecting late
             reports. It is 0 for the newest counts, and for those that `vintages` put back.
     """
@@ -55,6 +58,7 @@ class Snapshot:
     notes: tuple[Message, ...] = ()
     credits: tuple[str, ...] = ()
     later_periods: int = 0
+    seasonality: Seasonality | None = None
     # The rows of `areas` that the user listed, as against those that only the counts name.
     listed: frozenset[str] = field(default=frozenset(), repr=False)
 
@@ -94,6 +98,8 @@ class Snapshot:
         if as_of is None:
             as_of = counted.sort()[-1]
             others["vintages"] = _dated_by(others.get("vintages"), as_of)
+        if not country.states_season:
+            others.setdefault("seasonality", Seasonality())
         uncut = cls(
             country=country,
             disease=disease,
@@ -144,7 +150,7 @@ class Snapshot:
             climate=climate,
             climate_forecast=_until(self.climate_forecast, "issued", end),
             enso=_until(self.enso, "period_start", last_whole_month),
-        )
+        )._with_learnt_season()
 
     def select(self, areas: Sequence[str]) -> Self:
         """The snapshot of some of its areas."""
@@ -227,6 +233,19 @@ class Snapshot:
     def _periods_after(self, as_of: date) -> int:
         last = self.cases.select(pl.col("period_start").filter(pl.col("cases").is_not_null()).max())
         return self.later_periods + max(self.calendar.between(as_of, last.item()), 0)
+
+    def _with_learnt_season(self) -> Self:
+        if self.seasonality is None:
+            return self
+        found = learn(self.matrix(), self.periods, self.calendar)
+        notes = [note for note in self.notes if note != self.seasonality.note]
+        return replace(
+            self,
+            seasonality=found,
+            country=replace(self.country, season_start_week=found.start_week),
+            calendar=replace(self.calendar, season_start_week=found.start_week),
+            notes=(*notes, found.note) if found.note else tuple(notes),
+        )
 
     def _with_covariates(self) -> Self:
         cases = self.cases

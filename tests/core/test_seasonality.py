@@ -89,9 +89,9 @@ def test_the_start_holds_from_week_to_week_although_the_trough_is_flat():
 
 
 def test_a_season_that_moves_is_followed_but_never_foreseen():
-    moving = counts(lambda years: np.where(years < 3, november(years), 2 * november(years + 0.5)))
+    moving = counts(lambda years: np.where(years < 3, november(years), 2 * november(years - 0.33)))
     data = Snapshot.of(moving)
-    assert data.calendar.season_start_week in (40, 44, 49)
+    assert data.calendar.season_start_week in (31, 36)
     then = Snapshot.of(moving.filter(pl.col("period_start") <= date(2016, 12, 25)))
     assert then.calendar.season_start_week in (14, 18, 23)
     cut = data.cut(then.as_of)

@@ -4,6 +4,7 @@ This is the only place where they are wired together, and it knows no store. The
 (`steps`), `api.forecast` and the backtest (`evaluation.replay`) all work through `Stages`.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -16,7 +17,8 @@ import polars as pl
 from arbowatch.configuration import Setup
 from arbowatch.forecasting import ensemble
 from arbowatch.forecasting.runner import make_task, run_model
-from arbowatch.model import Model, Task
+from arbowatch.forecasting.season_ensemble import combine_season
+from arbowatch.model import Model, Prediction, Task
 from arbowatch.periods import Calendar
 from arbowatch.pipeline.aggregates import aggregates
 from arbowatch.pipeline.archive import Archive, MemoryArchive
@@ -28,6 +30,8 @@ from arbowatch.settings import AlertRules, NowcastSettings
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fit_cache import FitCache
 from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals, warnings
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,6 +153,17 @@ class Stages:
         earlier = self._past.before(self.data.as_of, ["forecasts"])
         record = track_record.record(earlier, self.data, self.nowcast)
         return ensemble.combined(self.task, forecasts, self.plan.models, record)
+
+    @cached_property
+    def season(self) -> Prediction | None:
+        """One total and one peak from the seasonal models. A failure holds back no bulletin."""
+        members = {name: self.run(name).prediction for name in self.plan.models}
+        forecasts = self.ensemble.prediction.forecasts
+        try:
+            return combine_season(self.task.data, self.nowcast, forecasts, members)
+        except Exception:
+            log.exception("The seasonal models could not be combined")
+            return None
 
     @cached_property
     def alerts(self) -> pl.DataFrame:

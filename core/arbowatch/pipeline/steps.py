@@ -14,10 +14,11 @@ from arbowatch.results import ModelRun, Week
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.fit_cache import FitCache
-from arbowatch.storage.week_store import AGGREGATE, HINDCAST, ISSUED, WeekStore
+from arbowatch.storage.week_store import AGGREGATE, HINDCAST, ISSUED, WeekStore, pack_season
 
 # The bundle that holds each stage whose result is a single table.
 _BUNDLES = {"nowcast": "nowcast", "thresholds": "thresholds", "status": "transmission"}
+_SEASONAL = ("season_totals", "season_peaks", "past_totals", "past_peaks")
 
 
 @dataclass
@@ -109,7 +110,7 @@ class Steps:
 
     def alerts(self) -> pl.DataFrame:
         """Decide who must act, and keep what later weeks will score."""
-        stages = self._after_models(*_BUNDLES)
+        stages = self._after_models(*_BUNDLES, outputs=_SEASONAL)
         stages.ensemble = self.results.run(self.stamp, ENSEMBLE)
         data = self.data
         is_past = not self.week_store.about().get("is_newest", True)
@@ -119,6 +120,7 @@ class Steps:
             "alerts": stages.alerts,
             **stages.totals,
             **{AGGREGATE + name: table for name, table in stages.aggregates.items()},
+            **pack_season(stages.season),
             "models": list(self.setup.models),
             "warning_probability": stages.warning_rules.warning_probability,
             "warning_periods": self.setup.warning_periods(data.calendar),
@@ -148,10 +150,11 @@ class Steps:
             setattr(stages, name, self.results.read(_BUNDLES[name], self.stamp, [name])[name])
         return stages
 
-    def _after_models(self, *stored: str) -> Stages:
-        """`_stages` with the models' forecasts and the hindcast loaded too."""
+    def _after_models(self, *stored: str, outputs: tuple[str, ...] = ()) -> Stages:
+        """`_stages` with the models' forecasts, their other `outputs` and the hindcast loaded."""
         stages, stamp = self._stages(*stored), self.stamp
-        stages.runs = {m: self.results.run(stamp, m, ["forecasts"]) for m in self.setup.models}
+        only = ["forecasts", *outputs]
+        stages.runs = {m: self.results.run(stamp, m, only) for m in self.setup.models}
         has_hindcast = self.week_store.bundle_dir.has(HINDCAST)
         stages.hindcast = unpack_hindcast(
             self.results.read(HINDCAST, stamp) if has_hindcast else {}

@@ -1,7 +1,7 @@
 """How one week of one watch lies in the store: a bundle for each step."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
@@ -11,6 +11,7 @@ from arbowatch.messages import Message
 from arbowatch.model import Prediction
 from arbowatch.registry import ENSEMBLE, installed
 from arbowatch.results import ModelRun, Week
+from arbowatch.seasonality import Seasonality
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.store import BundleDir, Store
@@ -29,7 +30,7 @@ _CONVENTIONS = (
     "simulated",
 )
 AGGREGATE = "aggregate:"
-_EXTRA = "extra:"
+_EXTRA, _SEASON = "extra:", "season:"
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,8 @@ class WeekStore:
         }
         if data.later_periods:
             contents["later_periods"] = data.later_periods
+        if data.seasonality is not None:
+            contents["seasonality"] = asdict(data.seasonality)
         stamp = fingerprint({**contents, **weather})
         facts |= {"title": title, "extracted": extracted.isoformat()}
         try:
@@ -138,6 +141,7 @@ class WeekStore:
             credits=tuple(kept["credits"]),
             listed=frozenset(kept["listed"]),
             later_periods=kept.get("later_periods", 0),
+            seasonality=Seasonality(**kept["seasonality"]) if "seasonality" in kept else None,
             **{name: kept[name] for name in ("cases", "areas", "vintages", "enso")},
             **self.read(WEATHER, stamp) if weather else {},
         )
@@ -194,11 +198,23 @@ class WeekStore:
                 for name in list(alerts)
                 if name.startswith(AGGREGATE)
             },
+            season=_pop_season(alerts),
             track_record=scores,
             notes=notes,
             fallback=about.get("fallback", False),
             **alerts,
         )
+
+
+def pack_season(season: Prediction | None) -> dict[str, Any]:
+    """The combined season forecast, as entries of the alerts' bundle."""
+    return {} if season is None else {_SEASON + k: table for k, table in season.tables().items()}
+
+
+def _pop_season(bundle: dict[str, Any]) -> Prediction | None:
+    kept = {k.removeprefix(_SEASON): bundle.pop(k) for k in list(bundle) if k.startswith(_SEASON)}
+    outputs = {name: kept.pop(name) for name in MODEL_OUTPUTS if name in kept}
+    return Prediction(**outputs, extras=kept) if outputs else None
 
 
 def _settings_of(step: str, settings: Mapping[str, str]) -> dict[str, str]:

@@ -7,6 +7,8 @@ import pytest
 
 from arbowatch import Country, Prediction, Snapshot, Task, quantiles, seasonal, tables
 from arbowatch.forecasting.season_ensemble import combine_season, weights
+from arbowatch.pipeline import compute_week, load_week, stages
+from arbowatch.storage.store import Store
 
 COUNTRY = Country(name="test", season_start_week=1)
 CALENDAR = COUNTRY.calendar()
@@ -177,3 +179,17 @@ def test_a_season_that_has_not_begun_and_one_that_is_over():
     assert row["median"] == pytest.approx(800, rel=0.01)
     assert combine_season(data, NO_NOWCAST, None, {"m": member(800, season=SEASON - 1)}) is None
     assert combine_season(data, NO_NOWCAST, None, {"m": Prediction()}) is None
+
+
+def test_the_week_has_it_beside_each_model_s_own_and_survives_its_failure(tmp_path, monkeypatch):
+    data, store = watch([10] * 10), Store(tmp_path)
+    week = compute_week(data, ["flat", "season"], store=store)
+    season = load_week(store, week.watch, week.label).season
+    rows = seasonal.summarise(season.season_totals, season.season_peaks).filter(area="a0")
+    assert rows["low"].item() < 610 < rows["high"].item() and rows["season"].item() == SEASON
+    assert set(season.extras["weights"]["member"]) == {"season"}
+    assert set(week.table("season_totals")["model"]) == {"season"}
+    assert compute_week(data, ["flat"]).season is None
+    monkeypatch.setattr(stages, "combine_season", lambda *_: 1 / 0)
+    week = compute_week(data, ["flat", "season"])
+    assert week.season is None and week.alerts.height == len(AREAS)

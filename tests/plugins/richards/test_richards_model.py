@@ -7,10 +7,10 @@ import pytest
 from polars.testing import assert_frame_equal
 from pydantic import ValidationError
 
-from arbowatch import Task
+from arbowatch import Calendar, Snapshot, Task, seasonal
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.pipeline import read_snapshot
-from arbowatch.quantiles import to_array
+from arbowatch.quantiles import to_array, to_table
 from arbowatch.scoring.scores import wis
 from arbowatch_baselines.flat import Flat
 from arbowatch_richards import Richards, curve, scanner
@@ -61,9 +61,68 @@ def test_the_filter_is_the_papers(watch, cases, weeks, probability, found):
     assert finished(data).height == found
 
 
-def test_the_sources_estimate_is_fitted_where_there_is_one(watch):
-    data = watch({"a": EPIDEMIC / 2}, cases_estimated=EPIDEMIC)
-    assert finished(data)["total_cases"][0] == pytest.approx(20_000, rel=0.001)
+def test_our_nowcast_is_fitted_and_not_the_source_s_estimate(watch):
+    reported = EPIDEMIC[:22] * np.r_[np.ones(20), 0.5, 0.1]
+    data = watch({"a": reported}, cases_estimated=10 * EPIDEMIC[:22])
+    values = np.broadcast_to(EPIDEMIC[20:22, None].round(), (1, 2, 23))
+    nowcast = to_table(["a"], data.periods[20:], values).with_columns(method=pl.lit("delays"))
+    run = run_model(Richards(), make_task(data, 4, nowcast), strict=True)
+    assert run.prediction.epidemics["observed_cases"].item() == EPIDEMIC[:22].round().sum()
+
+
+def test_a_fit_at_a_bound_is_flagged_and_no_finding(watch):
+    late = np.diff(curve.cumulative(np.array([20_000, 0.45, 47, 0.3]), np.arange(52)), prepend=0)
+    prediction = predict(watch({"a": EPIDEMIC, "late": late, "under_way": np.roll(EPIDEMIC, -13)}))
+    table = prediction.epidemics
+    assert table["at_bound"].to_list() == [False, True, False]
+    assert table["onset_at_bound"].to_list() == [False, False, True]
+    shown = seasonal.without_bound_fits(table)
+    assert shown.row(0) == table.row(0)
+    assert shown[1].select("r0", "peak", "peak_week", "total_cases").row(0) == (None,) * 4
+    assert shown["observed_cases"][1] == late.round().sum()
+    assert shown["onset"][2] is None and shown["peak"][2] == START + timedelta(weeks=7)
+    assert prediction.notes[0].values == {"count": 1}
+
+
+def generic(year, years=4, weeks=0):
+    """One area whose every year, from the first week of 2015, is `year`."""
+    periods = Calendar().range(date(2015, 1, 4), date(2021, 1, 1))[: 52 * years + weeks]
+    cases = np.resize(year, len(periods)).round()
+    return Snapshot.of(pl.DataFrame({"area": "a", "period_start": periods, "cases": cases}))
+
+
+def test_a_november_peak_is_found_where_no_season_is_stated():
+    table = predict(generic(np.roll(EPIDEMIC, 26) + 1, weeks=30)).epidemics.filter("complete")
+    whole = table.filter(pl.col("weeks_missing") == 0)
+    assert whole.height >= 3 and not table["at_bound"].any()
+    assert set(whole["peak"].dt.month()) == {11}
+    assert whole["r0"].to_list() == pytest.approx([2.5] * whole.height, rel=0.05)
+
+
+def test_two_monsoons_are_fitted_apart():
+    waves = np.array([[20_000, 0.7, 22, 0.3], [8_000, 0.7, 48, 0.3], [8_000, 0.7, -4, 0.3]])
+    year = curve.new_cases(waves, np.arange(52)).sum(axis=0) + 1
+    prediction = predict(generic(year, weeks=46))
+    main, other = (
+        table.filter(pl.col("season").is_between(2017, 2019), pl.col("complete"))
+        for table in (prediction.epidemics, prediction.extras["other_waves"])
+    )
+    assert main["total_cases"].to_list() == pytest.approx([20_000] * 3, rel=0.03)
+    assert other["total_cases"].to_list() == pytest.approx([8_000] * 3, rel=0.03)
+    assert set(main["peak"].dt.month()) <= {5, 6} and set(other["peak"].dt.month()) <= {11, 12}
+    assert set(main["onset"].dt.month()) == {4} and not main["at_bound"].any()
+    running = prediction.epidemics.filter(~pl.col("complete"))
+    assert running["peak"].item() > date(2019, 11, 1) and prediction.season_totals is None
+
+
+def test_hindcasts_come_from_this_week_of_earlier_seasons(watch):
+    def past_totals(factor):
+        last = EPIDEMIC * np.where(np.arange(52) < 18, 1, factor)
+        return predict(watch({"a": np.r_[EPIDEMIC, last, EPIDEMIC[:18]]})).past_totals
+
+    hindcasts = past_totals(1)
+    assert set(hindcasts["issued"]) == {START + timedelta(weeks=n) for n in (17, 69)}
+    assert_frame_equal(hindcasts, past_totals(3))
 
 
 def test_a_season_with_a_week_53_keeps_all_its_weeks(watch):
@@ -124,7 +183,7 @@ def test_intervals_hold_on_simulated_epidemics(world):
     calibration = scanner.learn(world.cut(date(2019, 1, 1)), options)
     for year in range(2019, 2024):
         for month in (2, 4):
-            table, _ = scanner.scan(world.cut(date(year, month, 1)), options, calibration)
+            table = scanner.scan(world.cut(date(year, month, 1)), options, calibration).epidemics
             parts.append(table.filter(~pl.col("complete")).drop("peak"))
     both = pl.concat(parts).join(final, on=["area", "season"])
     assert both.height > 50

@@ -5,13 +5,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from arbowatch import Country, Snapshot, quantiles
+from arbowatch import Calendar, Country, InputError, Snapshot, quantiles
 from arbowatch.forecasting.ensemble import combine
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.scoring.scores import wis
 from arbowatch_baselines import Climatology
 from arbowatch_season import Season
 from arbowatch_season.history import History
+from arbowatch_season.regression import Coefficients
 
 COUNTRY = Country(name="known", season_start_week=41)
 CALENDAR = COUNTRY.calendar()
@@ -108,8 +109,9 @@ def test_past_origins_see_nothing_that_followed(data, edited):
     spoilt = edited(data.cut(JUNE), cases=pl.when(later).then(1e9).otherwise("cases"))
     now = History.of(data.cut(JUNE))
     np.testing.assert_array_equal(now.earlier(2).counts, History.of(spoilt).earlier(2).counts)
-    np.testing.assert_array_equal(now.after(2, 104), data.cut(JUNE).matrix()[:, -104:])
-    assert np.isnan(now.after(1, 60)[:, 52:]).all()
+    np.testing.assert_array_equal(
+        now.earlier(2).counts[:, 0], data.cut(JUNE).matrix()[:, -156:-104]
+    )
 
 
 def test_the_ensemble_follows_it_at_long_horizons(data, june):
@@ -146,16 +148,39 @@ def test_too_short_a_history_is_a_reason(data, edited):
     assert predict(one).forecasts.height == 67 * 23
 
 
-def test_el_nino_counts_where_it_has_counted_before(country):
-    base = country(areas=8, years=18, surprise=0.1)
-    years = np.array([day.year + (day.month > 5) for day in base.periods])
-    index = np.random.default_rng(1).normal(0, 1, 2022)[years]
-    grown = base.cases.with_columns(
-        cases=(pl.col("cases") * pl.Series(np.tile(np.exp(np.roll(index, 6)), 8))).round()
-    )
-    medians = []
-    for latest in (-1.5, 1.5):
-        enso = base.enso.with_columns(nino34=np.where(years == 2020, latest, index))
-        summary = predict(replace(base, cases=grown, enso=enso), 6).extras["season_forecast"]
-        medians.append(summary["median"][-1])
-    assert medians[1] > 1.5 * medians[0]
+def test_an_earlier_origin_knows_the_enso_index_of_its_own_time(known):
+    late = replace(known, enso=known.enso.head(-2))
+    earlier = History.of(late).earlier(1).enso
+    np.testing.assert_array_equal(earlier, [*known.enso["nino34"][:-14], np.nan, np.nan])
+    assert History.of(replace(known, enso=known.enso.head(-7))).enso is None
+
+
+def test_a_growing_el_nino_raises_the_next_season_and_recent_infection_lowers_it(data, edited):
+    months = Calendar("month").range(date(1980, 1, 1), date(2021, 5, 1))
+    # Each event sets in by May, and holds until the next April.
+    events = np.random.default_rng(0).normal(0, 1, 2022)
+
+    def median(snapshot):
+        return predict(snapshot).extras["season_forecast"]["median"][-1]
+
+    def with_event(latest):
+        events[2021] = latest
+        index = [events[month.year - (month.month < 5)] for month in months]
+        return replace(data.cut(JUNE), enso=pl.DataFrame({"period_start": months, "mei": index}))
+
+    assert median(with_event(1.5)) > 1.1 * median(with_event(-1.5))
+    assert median(edited(data.cut(JUNE), population=200_000)) < 0.9 * median(data.cut(JUNE))
+
+
+def test_other_coefficients_are_used_and_a_bad_file_is_named(data, tmp_path):
+    path, neutral = tmp_path / "fit.json", Coefficients.neutral()
+    neutral.climatology[-1] = [1, 0, 0, 0]
+    neutral.write(path)
+    then = data.cut(date(2014, 6, 1))
+    ours = predict(then, 20, coefficients=path).forecasts.filter(quantile=0.5, horizon=20)
+    theirs = Climatology().predict(make_task(then, 20), {}).forecasts
+    ratios = ours["value"] / theirs.filter(quantile=0.5, horizon=20)["value"]
+    assert (ratios - 1).abs().median() < 0.01
+    path.write_text('{"location": [[1]]}')
+    with pytest.raises(InputError, match=r"fit\.json"):
+        predict(then, coefficients=path)
