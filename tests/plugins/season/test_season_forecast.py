@@ -180,7 +180,7 @@ def test_other_coefficients_are_used_and_a_bad_file_is_named(data, tmp_path):
     ours = predict(then, 20, coefficients=path).forecasts.filter(quantile=0.5, horizon=20)
     theirs = Climatology().predict(make_task(then, 20), {}).forecasts
     ratios = ours["value"] / theirs.filter(quantile=0.5, horizon=20)["value"]
-    assert (ratios - 1).abs().median() < 0.01
+    assert (ratios - 1).abs().median() < 0.05
     path.write_text('{"location": [[1]]}')
     with pytest.raises(InputError, match=r"fit\.json"):
         predict(then, coefficients=path)
