@@ -4,6 +4,7 @@ import hashlib
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 from functools import cache
 
@@ -11,6 +12,7 @@ import polars as pl
 
 from arbowatch import Calendar, Snapshot
 from arbowatch.configuration import Setup
+from arbowatch.country import GENERIC
 from arbowatch.pipeline import ingest
 from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.pipeline.steps import Steps
@@ -20,6 +22,7 @@ from arbowatch.storage.week_store import WeekStore
 from arbowatch_simulated import simulate
 
 WEEKS = Calendar()
+COUNTRY = replace(GENERIC, season_start_week=1)
 LAST = date(2024, 2, 11)  # 2024-W07
 
 
@@ -35,10 +38,10 @@ def cases(until=LAST):
 
 
 def series(counts, last=LAST, **columns):
-    """The snapshot of one area's weekly counts."""
+    """The snapshot of one area's weekly counts, whose season is the calendar year."""
     periods = WEEKS.range(WEEKS.shift(last, 1 - len(counts)), last)
     table = {"area": "a", "period_start": periods, "cases": counts, **columns}
-    return Snapshot.of(pl.DataFrame(table, strict=False), as_of=last)
+    return Snapshot.of(pl.DataFrame(table, strict=False), country=COUNTRY, as_of=last)
 
 
 def setup(folder, table=None, settings=None, **watch):
