@@ -1,4 +1,4 @@
-"""Rolling origin: scores the forecasts and warnings that each past period would have given."""
+"""Rolling-origin evaluation of the forecasts and warnings that past periods would have given."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Backtest:
 
     Attributes:
         data: Today's inputs.
-        wanted: The models that were asked for; the others are members or baselines.
+        wanted: The models that were asked for; the others are members or baselimits.
         replayed: The origins that saw the counts of the time. The others saw revised counts.
         settled: The last period whose counts were complete enough to score against.
         scored: One row a forecast, from `scores.with_baseline`, with its target's `season`.
@@ -69,6 +69,10 @@ class Backtest:
         )
         return table.join(warned, on=["model", *keys], how="left", maintain_order="left")
 
+    def tradeoff(self) -> pl.DataFrame:
+        """What each `warning_probability` would have given, by model."""
+        return warning_scores.tradeoff(self.judged)
+
     def table(self, groups: Sequence[str] = GROUPS) -> pl.DataFrame:
         """The overall `summary`, then one for each of `groups`; ``all`` fills the other keys."""
         stacked = pl.concat(
@@ -93,25 +97,29 @@ class Backtest:
         """What a reader must know before trusting the scores."""
         calendar, step = self.data.calendar, self.data.calendar.step
         total, revised = len(self.origins), len(self.origins) - len(self.replayed)
-        said = ["The data is simulated."] if self.data.country.simulated else []
+        caveats = ["The data is simulated."] if self.data.country.simulated else []
         if self.replayed:
-            said.append(f"{len(self.replayed)} of {total} origins saw the counts as reported then.")
+            caveats.append(
+                f"{len(self.replayed)} of {total} origins saw the counts as reported then."
+            )
         if revised:
-            said.append(
+            caveats.append(
                 f"{revised} of {total} origins saw revised counts, because no download of the time "
                 "was kept. Forecasts made in real time, on incomplete counts, do worse."
             )
         if self.settled < min(self.data.as_of, calendar.shift(self.origins[-1], self.horizon)):
-            said.append(
+            caveats.append(
                 f"Counts after {calendar.label(self.settled)} are incomplete, and are not scored."
             )
         if corrected := self.scored.filter("corrected").select("area", "period_start").n_unique():
-            said.append(f"{corrected} recent counts were corrected for late reports, then scored.")
+            caveats.append(
+                f"{corrected} recent counts were corrected for late reports, then scored."
+            )
         if self.horizon < calendar.periods_in(self.rules.warning_weeks):
-            said.append("The horizon is too short for warnings, so none is scored.")
+            caveats.append("The horizon is too short for warnings, so none is scored.")
         elif total > 1 and calendar.between(*self.origins[:2]) > 1:
-            said.append(f"Origins are over a {step} apart, which lowers the warnings' hit rate.")
-        return said + [
+            caveats.append(f"Origins are over a {step} apart, which lowers the warnings' hit rate.")
+        return caveats + [
             f"{model} gave no forecast at {count} of {total} origins. {reason}".strip()
             for model, reason, count in self.gaps.iter_rows()
         ]
@@ -185,9 +193,9 @@ def backtest(
         forecasts_only=True,
         hindcast_weeks=hindcast_weeks,
     )
-    warners = [*wanted, *filter(None, [baseline])]
+    warning_models = [*wanted, *filter(None, [baseline])]
     if horizon < calendar.periods_in(rules.warning_weeks):
-        warners = []
+        warning_models = []
 
     scored, below, issued, weights, gaps, replayed = [], [], [], [], [], []
     for stages in replay(data, plan, origins):
@@ -195,10 +203,10 @@ def backtest(
         if ENSEMBLE in wanted:
             runs[ENSEMBLE] = stages.ensemble
         given = [name for name, run in runs.items() if run.prediction.forecasts is not None]
-        seen = outcomes.observe(packed_forecasts.pack(ensemble.stacked(runs.values()), day))
-        scored.append(scores.with_baseline(scores.score_cells(seen), baseline))
-        below.append(scores.calibration(seen))
-        issued.append(_warnings(stages, [runs[name] for name in given if name in warners]))
+        observed = outcomes.observe(packed_forecasts.pack(ensemble.stacked(runs.values()), day))
+        scored.append(scores.with_baseline(scores.score_cells(observed), baseline))
+        below.append(scores.calibration(observed))
+        issued.append(_warnings(stages, [runs[name] for name in given if name in warning_models]))
         gaps += [(name, str(run.reason or "")) for name, run in runs.items() if name not in given]
         if ENSEMBLE in given:
             weights.append(stages.ensemble.prediction.extras["weights"].with_columns(origin=day))
@@ -214,13 +222,13 @@ def backtest(
             remedy=dict(gaps).get(wanted[0]) or "Choose other origins or another model.",
         )
     # A year's margin, since whether a period is an onset depends on the periods before it.
-    lines = thresholds(data, rules, 0, since=calendar.shift(origins[0], -calendar.per_year))
-    levels, warned = status(data, today, lines, rules), pl.concat(issued)
+    limits = thresholds(data, rules, 0, since=calendar.shift(origins[0], -calendar.per_year))
+    levels, warned = status(data, today, limits, rules), pl.concat(issued)
     judged = [
         outcomes.judge(warned.filter(model=name), levels, rules.warning_weeks).with_columns(
             model=pl.lit(name)
         )
-        for name in dict.fromkeys(warners or wanted)
+        for name in dict.fromkeys(warning_models or wanted)
     ]
     return Backtest(
         data=data,
@@ -245,7 +253,7 @@ def backtest(
 
 
 def _warnings(stages: Stages, runs: Sequence[ModelRun]) -> pl.DataFrame:
-    """What the alerts table would have said, had each of these runs driven it."""
+    """What the alerts table would have caveats, had each of these runs driven it."""
     tables = [track_record.ISSUED.to_frame().with_columns(model=pl.lit(None, pl.String))]
     for run in runs:
         is_ensemble = run.model == ENSEMBLE

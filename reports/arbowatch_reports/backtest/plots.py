@@ -8,6 +8,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from arbowatch.evaluation.backtest import Backtest
+from arbowatch.scoring import warning_scores
 from arbowatch_reports.common import palette
 from arbowatch_reports.common.charts import chart, svg_uri
 
@@ -47,33 +48,59 @@ class Plots:
             return svg_uri(axes)
 
     def reliability(self) -> str | None:
-        """How often the threshold was passed, against the probability that was given."""
+        """The reliability diagram of `p_exceed`, where an area was still below its threshold."""
         bins = (
-            self.result.judged.drop_nulls("exceeded")
+            self.result.judged.drop_nulls(["crossed", "p_exceed"])
             .group_by("model", bin=(pl.col("p_exceed") * 10).floor().clip(0, 9))
-            .agg(pl.col("p_exceed", "exceeded").mean(), pl.len())
+            .agg(pl.col("p_exceed", "crossed").mean(), pl.len())
             .filter(pl.col("len") >= 10)
             .sort("bin")
         )
         if bins["bin"].n_unique() < 2:
             return None
         with chart(*_HALF) as axes:
-            self._lines(axes, bins, "p_exceed", "exceeded")
+            self._lines(axes, bins, "p_exceed", "crossed")
             _diagonal(axes, "Probability given", "Threshold passed")
             return svg_uri(axes)
 
+    def precision_recall(self, model: str) -> str | None:
+        """Crossings warned of against precision, at every cutoff, beside the no-model rule."""
+        judged = self.result.judged.filter(model=model)
+        curves = {
+            model: ("p_exceed", warning_scores.PROBABILITIES, self.colours[model], "-"),
+            "Share of the threshold": ("share", warning_scores.SHARES, palette.INK, "--"),
+        }
+        if not judged["crossing_hit"].count():
+            return None
+        with chart(*_HALF) as axes:
+            for label, (signal, cutoffs, colour, style) in curves.items():
+                points = warning_scores.by_cutoff(judged, signal, cutoffs).drop_nulls("precision")
+                axes.plot(
+                    points["precision"],
+                    points["hit_rate"],
+                    style,
+                    color=colour,
+                    marker="o",
+                    ms=3,
+                    label=label,
+                    clip_on=False,
+                )
+            _percent_axes(axes, "Precision", "Crossings warned of")
+            _legend(axes)
+            return svg_uri(axes)
+
     def lead_times(self, model: str) -> str | None:
-        """The onsets of red, by how early the first warning came."""
-        onsets = self.result.judged.filter(model=model).drop_nulls("hit")
-        if onsets.is_empty():
+        """The first crossings of the threshold, by how early the first warning came."""
+        crossings = self.result.judged.filter(model=model).drop_nulls("crossing_hit")
+        if crossings.is_empty():
             return None
         step = self.result.data.calendar.step
-        counts = np.bincount(onsets["lead_time"].fill_null(0).cast(pl.Int64).to_numpy())
+        counts = np.bincount(crossings["crossing_lead_time"].fill_null(0).cast(pl.Int64).to_numpy())
         with chart(*_HALF) as axes:
             labels = ["Missed", *map(str, range(1, len(counts)))]
             colours = [palette.LEVEL_FILL["red"], *[self.colours[model]] * (len(counts) - 1)]
             axes.bar_label(axes.bar(labels, counts, color=colours, width=0.6), padding=2)
-            axes.set(xlabel=f"{step.title()}s from the first warning to red", ylabel="Onsets")
+            axes.set(xlabel=f"{step.title()}s from the first warning", ylabel="Crossings")
             axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
             axes.margins(y=0.1)
             return svg_uri(axes)
@@ -163,6 +190,10 @@ def _dates(axes: Axes) -> None:
 
 def _diagonal(axes: Axes, xlabel: str, ylabel: str) -> None:
     axes.plot([0, 1], [0, 1], color=palette.INK, lw=0.7, ls=":", zorder=1)
+    _percent_axes(axes, xlabel, ylabel)
+
+
+def _percent_axes(axes: Axes, xlabel: str, ylabel: str) -> None:
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel=xlabel, ylabel=ylabel)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(ticker.PercentFormatter(1))

@@ -19,10 +19,12 @@ _AREAS = 200
 
 
 def write_report(result: Backtest, folder: Path) -> Path:
-    """Write ``backtest.html``, ``scores.csv`` and ``scored.parquet``; gives the page's path."""
-    page, table, scored = folder / "backtest.html", result.table(), result.scored
+    """Write ``backtest.html`` and its tables, and return the page's path."""
+    page, parts = folder / "backtest.html", [result.table(), result.tradeoff(), result.scored]
     if result.data.country.simulated:
-        table, scored = (part.with_columns(simulated=True) for part in (table, scored))
+        parts = [part.with_columns(simulated=True) for part in parts]
+    table, tradeoff, scored = parts
+    write_atomic(folder / "warning_tradeoff.csv", safe_csv(tradeoff))
     write_atomic(folder / "scores.csv", safe_csv(table))
     write_atomic(folder / "scored.parquet", _parquet(scored))
     write_atomic(page, render(result).encode())
@@ -51,6 +53,7 @@ def render(result: Backtest) -> str:
         "overall": overall.to_dicts(),
         "models": models,
         "warned": overall.drop_nulls("onsets").to_dicts(),
+        "choices": result.tradeoff().filter(model=lead).to_dicts(),
         "horizons": _compared(result.summary("horizon"), "horizon", lead),
         "seasons": _compared(seasons, "season", lead),
         "warned_seasons": seasons.filter(model=lead).drop_nulls("onsets").to_dicts(),
@@ -64,7 +67,7 @@ def render(result: Backtest) -> str:
         "curves": [(area["name"], plots.curve(lead, area["area"], furthest)) for area in largest],
         "sizable": scores.SIZABLE,
         "quiet_weeks": warning_scores.QUIET_WEEKS,
-        "lead_weeks": warning_scores.LEAD_WEEKS,
+        "lead_weeks": result.rules.warning_weeks,
         "fonts": pages.font_faces("".join(area["name"] for area in areas[:_AREAS])),
     }
     template = pages.environment(__package__, translator("en")).get_template("backtest.html")

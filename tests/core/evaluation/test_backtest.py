@@ -83,6 +83,13 @@ def test_the_report_is_one_page_in_which_names_stay_text(result, tmp_path):
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
     assert "saw revised counts" in page
+    assert "0.30 (now)" in page
+    chosen = pl.read_csv(tmp_path / "warning_tradeoff.csv").filter(warning_probability=0.3)
+    issued = result.summary().drop_nulls("crossing_warnings")
+    assert (
+        chosen["model", "warnings"].rows()
+        == issued["model", "crossing_warnings"].sort("model").rows()
+    )
     assert pl.read_parquet(tmp_path / "scored.parquet").height == result.scored.height
 
 
