@@ -17,7 +17,7 @@ from onset_panels import COUNTRIES, STATES, Panel
 HIDDEN = (48, 24)
 EPOCHS = 6
 MEMBERS = 3
-ALPHA = 5.0
+WEIGHT_DECAY = 5.0
 _NO_MAP = ("latitude", "longitude")
 _LONE_AREAS = 8
 
@@ -104,7 +104,9 @@ def fit(panels: Collection[str], members: int = MEMBERS) -> OnsetNetwork:
 def _fit_member(
     inputs: np.ndarray, outcomes: np.ndarray, weights: np.ndarray, seed: int
 ) -> list[np.ndarray]:
-    network = MLPClassifier(HIDDEN, alpha=ALPHA, batch_size=512, random_state=seed, warm_start=True)
+    network = MLPClassifier(
+        HIDDEN, alpha=WEIGHT_DECAY, batch_size=512, random_state=seed, warm_start=True
+    )
     # Smaller steps at the end settle the calibration.
     for epochs, step in ((EPOCHS - 2, 4e-3), (2, 4e-4)):
         network.set_params(max_iter=epochs, learning_rate_init=step)
