@@ -12,10 +12,10 @@ from arbowatch_richards.peak_week import boosting, features
 from arbowatch_richards.peak_week.boosting import POOLED, Forest
 from arbowatch_richards.peak_week.labels import LABELS
 from arbowatch_richards.scanner import describe_finished
-from arbowatch_richards.seasons import find_seasons, week_date
+from arbowatch_richards.seasons import find_seasons, second_start_week, week_date
 
 _EXPLAINED_A_REGION = 300
-_MOST_HINDCASTS = 600
+_MAX_HINDCASTS = 600
 _COVERAGE = 0.8
 
 
@@ -46,12 +46,13 @@ class PeakWeek(Model):
     gives = ("season_peaks", "past_peaks")
     labels = LABELS
     refit = "season"
+    version = 2
     prior_weight = 0.0
     options_type = PeakWeekOptions
 
     def fit(self, task: Task, previous: State | None) -> State:
         data, form = task.data, self.options.form
-        self._wait_for_month(data)
+        self._check_applicable(data)
         season = data.calendar.season_of(data.as_of)
         # The first season is left out: nobody knows whether the one before it was epidemic.
         earlier = list(range(data.calendar.season_of(data.periods[0]) + 1, season))
@@ -86,7 +87,7 @@ class PeakWeek(Model):
 
     def predict(self, task: Task, state: State) -> Prediction:
         data = task.data
-        self._wait_for_month(data)
+        self._check_applicable(data)
         importance = (
             state["past_drivers"]
             .group_by("region", "feature")
@@ -118,7 +119,7 @@ class PeakWeek(Model):
         self, data: Snapshot, record: pl.DataFrame, examples: pl.DataFrame
     ) -> pl.DataFrame:
         """A sample of the forward record, each season with the margin that it would have had."""
-        sample = record[np.random.default_rng(0).permutation(record.height)[:_MOST_HINDCASTS]]
+        sample = record[np.random.default_rng(0).permutation(record.height)[:_MAX_HINDCASTS]]
         seasons, season = sample["season"].unique().to_list(), pl.col("season")
         issued = {s: features.last_week(data.calendar, self._month(data), s) for s in seasons}
         margins = {
@@ -165,7 +166,9 @@ class PeakWeek(Model):
     def _month(self, data: Snapshot) -> int:
         return self.options.month or features.usual_month(data.calendar)
 
-    def _wait_for_month(self, data: Snapshot) -> None:
+    def _check_applicable(self, data: Snapshot) -> None:
+        if second_start_week(data):
+            raise Skip("It predicts one peak a year, and the counts show two.")
         calendar = data.calendar
         week = features.last_week(calendar, self._month(data), calendar.season_of(data.as_of))
         if data.as_of < week and not self.options.explain_past:

@@ -13,7 +13,7 @@ from arbowatch.pipeline import read_snapshot
 from arbowatch.quantiles import to_array, to_table
 from arbowatch.scoring.scores import wis
 from arbowatch_baselines.flat import Flat
-from arbowatch_richards import Richards, curve, scanner
+from arbowatch_richards import PeakWeek, Richards, curve, scanner
 from arbowatch_richards.options import ScanOptions
 from arbowatch_richards.seasons import find_seasons
 
@@ -102,7 +102,9 @@ def test_a_november_peak_is_found_where_no_season_is_stated():
 def test_two_monsoons_are_fitted_apart():
     waves = np.array([[20_000, 0.7, 22, 0.3], [8_000, 0.7, 48, 0.3], [8_000, 0.7, -4, 0.3]])
     year = curve.new_cases(waves, np.arange(52)).sum(axis=0) + 1
-    prediction = predict(generic(year, weeks=46))
+    data = generic(year, weeks=46)
+    assert "show two" in str(run_model(PeakWeek(), make_task(data, 0)).reason)
+    prediction = predict(data)
     main, other = (
         table.filter(pl.col("season").is_between(2017, 2019), pl.col("complete"))
         for table in (prediction.epidemics, prediction.extras["other_waves"])
