@@ -45,7 +45,7 @@ def estimate_rt(
     y, d = counts[defined], infectiousness[defined]
     value, low, high, p_above_one = np.full((4, *counts.shape), np.nan)
     value[defined] = (y / d) ** power
-    p_above_one[defined] = np.where(y > 0, betainc(d, np.maximum(y, 1e-9), 0.5), 0.0)
+    p_above_one[defined] = _p_above_one(y, d)
     if interval:
         for bound, level in ((low, 0.025), (high, 0.975)):
             share = betaincinv(y + 2, d + 3, level)
@@ -59,21 +59,29 @@ def rt_from_draws(draws: np.ndarray, last: int, *, step: Step, mean: float, sd: 
     P(Rt>1) is the mean over the draws. On the log scale, the interval adds the variance between
     draws to that of `estimate_rt` at the median count.
     """
-    each = estimate_rt(draws, step=step, mean=mean, sd=sd, interval=False)
     centre = estimate_rt(np.median(draws, axis=1), step=step, mean=mean, sd=sd)
     value, low, high = (part[:, -last:] for part in centre[:3])
-    infectiousness = _total_infectiousness(draws, step, mean, sd)
-    log_ratio = np.log((draws + 2) / (infectiousness + 3))[..., -last:]
+    infectiousness = _total_infectiousness(draws, step, mean, sd)[..., -last:]
+    draws = draws[..., -last:]
+    log_ratio = np.log((draws + 2) / (infectiousness + 3))
     between = 1.96 * _power(step, mean) * log_ratio.std(axis=1)
     within = np.log(high / low) / 2
     stretch = np.exp(np.hypot(within, between) - within)
-    p_above_one = np.nan_to_num(each.p_above_one[..., -last:]).mean(axis=1)
+    p_above_one = _p_above_one(draws, infectiousness).mean(axis=1)
     return Rt(value, low / stretch, high * stretch, np.where(np.isnan(value), np.nan, p_above_one))
 
 
 def memory(mean: float, sd: float) -> int:
     """The length in weeks at which the generation time's distribution is truncated."""
     return int(np.ceil(mean + 7 * sd))
+
+
+def _p_above_one(counts: np.ndarray, infectiousness: np.ndarray) -> np.ndarray:
+    """P(Rt>1), and 0 where either input is zero or missing."""
+    probability = np.zeros(counts.shape)
+    some = (counts > 0) & (infectiousness > 0)
+    probability[some] = betainc(infectiousness[some], counts[some], 0.5)
+    return probability
 
 
 def _power(step: Step, mean: float) -> float:
