@@ -84,7 +84,7 @@ def _hindcasts(
     seen = calendar.between(calendar.season_start(now), data.as_of) + 1
     chosen = seasons.complete & (seasons.missing == 0) & (seasons.detected <= seen)
     chosen &= np.isin(seasons.area, spread_rows(len(data.area_ids), _HINDCAST_AREAS))
-    parts = []
+    parts: list[pl.DataFrame] = []
     for season in range(now - _HINDCAST_SEASONS, now):
         then = seasons[chosen & (seasons.season == season)]
         then = then[np.random.default_rng(0).permutation(len(then))[:_HINDCASTS_A_SEASON]]

@@ -92,7 +92,7 @@ def find_seasons(data: Snapshot, options: ScanOptions) -> Seasons:
 
 def second_start_week(data: Snapshot) -> int | None:
     """The week in which the year's second wave starts, where the counts show two a year."""
-    return data.seasonality and data.seasonality.second_start_week
+    return None if data.seasonality is None else data.seasonality.second_start_week
 
 
 def _windows(data: Snapshot) -> Iterator[tuple[int, int, int, int]]:

@@ -51,7 +51,7 @@ def summarise(
         own = pool[rng.integers(len(pool), size=(rows.stop - first, draws))].transpose(0, 2, 1)
         places = np.add(common, own, order="C").clip(0, len(_SCORES) - 1).astype(np.int32)
         grid = at_scores(course.quantiles[rows], _SCORES).astype("f4")
-        places += np.arange(0, grid.size, len(_SCORES), np.int32).reshape(-1, horizon, 1)
+        places += np.arange(0, grid.size, len(_SCORES), dtype=np.int32).reshape(-1, horizon, 1)
         paths = grid.take(places)
         together += paths.sum(axis=0)
         for part, (counts, ahead) in zip(parts, seasons, strict=True):

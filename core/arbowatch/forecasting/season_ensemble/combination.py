@@ -95,8 +95,8 @@ class _Season:
     def tables(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
         """The season's rows of the totals, the peaks and the weights."""
         known = self.known
-        near = known.near[:, np.isin(known.near_periods, self.periods)]
-        settled = ~np.isin(self.periods[: self.so_far.shape[1]], known.near_periods)
+        near = known.near[:, _among(known.near_periods, self.periods)]
+        settled = ~_among(self.periods[: self.so_far.shape[1]], known.near_periods)
         paths = Paths.draw(self.so_far[:, settled], near, self._later_cases())
         whole = paths.summed()
 
@@ -143,7 +143,7 @@ class _Season:
         the ensemble's level. The models' quantiles are then averaged on the log scale.
         """
         known, areas = self.known, self.names[:-1]
-        inside = np.isin(known.targets, self.periods)
+        inside = _among(known.targets, self.periods)
         has_later = not known.targets or known.targets[-1] < self.periods[-1]
         logs, total = np.zeros((len(areas), len(LEVELS))), np.zeros((len(areas), 1))
         for name, weight in self.total_weights["member", "weight"].iter_rows():
@@ -184,3 +184,7 @@ class _Season:
             pooled[-1] = np.average(pooled[:-1], 0, (later_cases + 1e-9) * has_peak[:-1])
             has_peak[-1] = True
         return pooled, has_peak
+
+
+def _among(days: list[date], others: list[date]) -> np.ndarray:
+    return np.array([day in others for day in days], dtype=bool)
