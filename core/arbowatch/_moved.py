@@ -16,7 +16,10 @@ MODULES: dict[str, tuple[str, ...]] = {
         "arbowatch.forecasting.ensemble",
         "arbowatch.scoring.baseline",
     ),
-    "arbowatch.evaluation.learning": ("arbowatch.forecasting.ensemble.weights",),
+    "arbowatch.evaluation.learning": (
+        "arbowatch.forecasting.ensemble.weights",
+        "arbowatch.forecasting.ensemble.recalibration",
+    ),
     "arbowatch.evaluation.scores": ("arbowatch.scoring.scores",),
     "arbowatch.evaluation.track_record": ("arbowatch.scoring.track_record",),
     "arbowatch.evaluation.warning_scores": ("arbowatch.scoring.warning_scores",),
@@ -106,6 +109,7 @@ MODULES: dict[str, tuple[str, ...]] = {
 NAMES: dict[str, dict[str, str]] = {
     "arbowatch_baselines": {"Growth": "arbowatch_growth.Growth"},
     "arbowatch_glm": {"Season": "arbowatch_season.Season"},
+    "arbowatch.evaluation.ensemble": {"has_say": "arbowatch.forecasting.ensemble.is_member"},
     "arbowatch.model": {"Rhythm": "arbowatch.model.RefitFrequency"},
     "arbowatch.evaluation.track_record": {"digest": "arbowatch.scoring.track_record.issued"},
     "arbowatch.pipeline.worker": {"Worker": "arbowatch.pipeline.model_process.ModelProcess"},

@@ -57,3 +57,8 @@ def spread_rows(areas: int, size: int) -> np.ndarray:
     run = 10
     starts = np.linspace(0, areas - run, size // run).astype(int)
     return np.unique(starts[:, None] + np.arange(run))
+
+
+def interpolation_weights(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Points × knots: the weights of linear interpolation, constant beyond the outer knots."""
+    return np.stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))], axis=-1)

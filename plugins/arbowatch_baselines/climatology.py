@@ -1,4 +1,4 @@
-"""This season will be like the earlier ones."""
+"""The seasonal baseline: this season will be like the earlier ones."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""Next week will be like this week."""
+"""The persistence baseline: next week will be like this week."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from arbowatch.arrays import last_where, nan_quantiles
 from arbowatch.periods import Step
 
 _WINDOW = 156
-_FEWEST_CHANGES = 4
+_MIN_CHANGES = 4
 _DEFAULT_STEP = 0.5
 
 
@@ -46,4 +46,4 @@ def _spread(logs: np.ndarray, steps: int) -> np.ndarray:
     # Too short a series to have shown its changes gets those of a typical random walk.
     levels = np.array(QUANTILE_LEVELS)
     typical = _DEFAULT_STEP * np.sqrt(min(steps, 9)) * np.log(levels / (1 - levels)) / 1.7
-    return np.where(np.isfinite(changes).sum(axis=1)[:, None] >= _FEWEST_CHANGES, spread, typical)
+    return np.where(np.isfinite(changes).sum(axis=1)[:, None] >= _MIN_CHANGES, spread, typical)

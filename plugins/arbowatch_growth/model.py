@@ -1,16 +1,16 @@
-"""Growth goes on, slows or turns as it did before in this watch."""
+"""The `growth` model: a location-scale regression of the change in log(1 + cases)."""
 
 import numpy as np
 
 from arbowatch import Model, Needs, Prediction, Skip, State, Task
-from arbowatch.arrays import forward_fill
+from arbowatch.arrays import forward_fill, interpolation_weights
 from arbowatch.periods import Step
 from arbowatch.quantiles import LEVELS
 from arbowatch_growth.terms import Terms
 
 _HORIZONS = {"week": 12, "month": 6}
-_MOST_EXAMPLES = 30_000
-_FEWEST_EXAMPLES = 40
+_MAX_EXAMPLES = 30_000
+_MIN_EXAMPLES = 40
 # An example weighs (1 + cases) to this power: epidemics are rare, and are what matters.
 _EMPHASIS = 0.35
 _RIDGE = 10.0
@@ -21,8 +21,8 @@ class Growth(Model):
     """A linear median regression of the change in log(1 + cases), pooled over areas.
 
     Its terms are the area's and the watch's recent growth, the time of year, and how much of the
-    population has lately been ill. A second regression gives the size of the error, and the past
-    errors at a like number of cases, divided by that size, give the quantiles.
+    population has lately been ill. A gamma regression gives the scale of the error, and the
+    standardised residuals at a similar number of cases give the quantiles.
     """
 
     name = "growth"
@@ -37,15 +37,15 @@ class Growth(Model):
     def fit(self, task: Task, previous: State | None) -> State:
         logs = np.log1p(task.data.matrix())
         horizons = _HORIZONS[task.data.calendar.step]
-        rows, origins, inverse_chance = _examples(logs)
+        rows, origins, inverse_probability = _examples(logs)
         terms = Terms(task.data, rows, origins)
-        weights = np.exp(_EMPHASIS * terms.level) * inverse_chance
+        weights = np.exp(_EMPHASIS * terms.level) * inverse_probability
         logs = np.pad(logs, ((0, 0), (0, horizons)), constant_values=np.nan)
         fits = []
         for horizon in range(1, horizons + 1):
             change = logs[rows, origins + horizon] - terms.level
             known = np.isfinite(change)
-            if (known & (terms.level > 0)).sum() < _FEWEST_EXAMPLES:
+            if (known & (terms.level > 0)).sum() < _MIN_EXAMPLES:
                 break
             weight = known * weights / weights[known].mean()
             fits.append(_fit_horizon(terms, horizon, np.nan_to_num(change), weight))
@@ -62,8 +62,8 @@ class Growth(Model):
         logs = np.full((len(data.area_ids), reach, len(LEVELS)), np.nan)
         for index in range(reach):
             centre = terms.level + terms.location(index + 1) @ state["location"][index]
-            size = _size(terms.scale(centre), state["scale"][index])
-            near = _nearness(centre)
+            size = _error_scale(terms.scale(centre), state["scale"][index])
+            near = interpolation_weights(centre, _KNOTS)
             errors = size[:, None] * (near @ state["errors"][index])
             # A large size times a heavy tail would go far beyond any error that was ever made.
             low, high = np.hsplit(near @ state["bounds"][index], 2)
@@ -72,12 +72,12 @@ class Growth(Model):
 
 
 def _examples(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Areas and origins to learn from, with the inverse of the chance that each was drawn."""
+    """An importance sample of areas and origins, with inverse probability weights."""
     rows, origins = np.nonzero(np.isfinite(logs) & (np.arange(logs.shape[1]) >= 4))
     chance = np.ones(len(rows))
-    if len(rows) > _MOST_EXAMPLES:
+    if len(rows) > _MAX_EXAMPLES:
         chance = np.exp(0.6 * logs[rows, origins].clip(max=6))
-        chance = np.minimum(chance * _MOST_EXAMPLES / chance.sum(), 1)
+        chance = np.minimum(chance * _MAX_EXAMPLES / chance.sum(), 1)
     drawn = np.random.default_rng(0).random(len(rows)) < chance
     return rows[drawn], origins[drawn], 1 / chance[drawn]
 
@@ -97,19 +97,19 @@ def _fit_horizon(terms: Terms, horizon: int, change: np.ndarray, weight: np.ndar
     for _ in range(6):
         working = np.log(size / 0.4) + np.minimum(np.abs(error) / size, 6) - 1
         scale = _ridge(design, working, weight)
-        size = _size(design, scale)
+        size = _error_scale(design, scale)
 
     # Every example counts a little at every knot, for the levels that have none of their own.
-    near = (_nearness(centre).T + 100 / len(centre)) * np.sign(weight)
+    near = (interpolation_weights(centre, _KNOTS).T + 100 / len(centre)) * np.sign(weight)
     return {
         "location": location,
         "scale": scale,
-        "errors": _quantiles(error / size, near, LEVELS),
-        "bounds": _quantiles(error, near, np.array([0.002, 0.998])),
+        "errors": _weighted_quantiles(error / size, near, LEVELS),
+        "bounds": _weighted_quantiles(error, near, np.array([0.002, 0.998])),
     }
 
 
-def _quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def _weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Weighted quantiles of `values`, one row for each row of `weights`."""
     order = np.argsort(values)
     weights = weights[:, order]
@@ -122,10 +122,5 @@ def _ridge(design: np.ndarray, target: np.ndarray, weight: np.ndarray) -> np.nda
     return np.linalg.solve(weighted @ design + _RIDGE * np.eye(len(weighted)), weighted @ target)
 
 
-def _size(design: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _error_scale(design: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return 0.4 * np.exp(np.clip(design @ scale, -2, 1.5))
-
-
-def _nearness(centre: np.ndarray) -> np.ndarray:
-    """Examples × `_KNOTS`: the weights of linear interpolation."""
-    return np.column_stack([np.interp(centre, _KNOTS, unit) for unit in np.eye(len(_KNOTS))])

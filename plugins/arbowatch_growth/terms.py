@@ -22,9 +22,9 @@ class Terms:
         reported = data.matrix()
         counts = np.nan_to_num(forward_fill(reported))
         self._logs = np.log1p(counts)
-        # Square roots keep the largest city from speaking for the whole watch.
-        self._broad = 2 * _log_total(np.sqrt(reported))
-        smooth = np.log1p(_fading(counts, 0.7 if self._weekly else 0.3))
+        # Square roots keep the largest city from dominating the watch's index.
+        self._watch_index = 2 * _log_total(np.sqrt(reported))
+        smooth = np.log1p(_ewma(counts, 0.7 if self._weekly else 0.3))
         self.level = self._at(smooth)
         # Trends mean little without cases, and more where the counts are large.
         self._active = -np.expm1(-self.level)
@@ -33,14 +33,18 @@ class Terms:
         trends = [
             self._bounded(self._at(self._logs) - self.level),
             self._bounded(self._at(self._logs, 1) - self.level),
-            self._bounded(self.level - np.log1p(self._at(_fading(counts, 2)))),
+            self._bounded(self.level - np.log1p(self._at(_ewma(counts, 2)))),
             self._bounded(self.level - self._at(smooth, 2)),
             self._bounded(self.level - self._at(smooth, 4)),
-            self.level - self._at(_fading(self._logs, 6)),
+            self.level - self._at(_ewma(self._logs, 6)),
         ]
         shared = [
-            self._bounded((index - _fading(index, half_life))[origins])
-            for index, half_life in ((self._broad, 1), (self._broad, 3), (_log_total(reported), 2))
+            self._bounded((index - _ewma(index, half_life))[origins])
+            for index, half_life in (
+                (self._watch_index, 1),
+                (self._watch_index, 3),
+                (_log_total(reported), 2),
+            )
         ]
         seasonal = self._time_of_year(data)
         self._location = [
@@ -55,7 +59,7 @@ class Terms:
         bends = np.abs(np.diff(self._logs, n=2, prepend=self._logs[:, [0, 0]]))
         self._scale = [
             np.ones(len(rows)),
-            *(np.log(0.05 + self._at(_fading(bends, half_life))) for half_life in (3, 20)),
+            *(np.log(0.05 + self._at(_ewma(bends, half_life))) for half_life in (3, 20)),
             np.abs(trends[2]),
             trends[2],
             *(self._active * term for term in seasonal[:2]),
@@ -65,7 +69,7 @@ class Terms:
         """Examples × terms of the change in log(1 + cases)."""
         own = self._usual_change(self._logs, self._rows, horizon)
         weeks, which = np.unique(self._origins, return_inverse=True)
-        broad = self._usual_change(self._broad[None], weeks * 0, horizon, weeks)[which]
+        broad = self._usual_change(self._watch_index[None], weeks * 0, horizon, weeks)[which]
         return np.column_stack([*self._location, own, own * self._large, broad * self._active])
 
     def scale(self, centre: np.ndarray) -> np.ndarray:
@@ -90,9 +94,9 @@ class Terms:
         return waves + holidays if self._weekly else waves
 
     def _depletion(self, data: Snapshot, counts: np.ndarray, trend: np.ndarray) -> list[np.ndarray]:
-        """An epidemic slows as it uses up the susceptible: recent cases by head and by history."""
+        """An epidemic slows as it uses up the susceptible: recent incidence and past cases."""
         year = data.calendar.per_year
-        recent, past = (self._at(_fading(counts, years * year)) for years in (0.13, 2.5))
+        recent, past = (self._at(_ewma(counts, years * year)) for years in (0.13, 2.5))
         unusual = np.log1p(recent) - np.log1p(past)
         per_100k = np.nan_to_num(1e5 * year / 52 / self._at(data.matrix("population")))
         incidence = np.log1p(recent * per_100k / 20)
@@ -120,8 +124,8 @@ class Terms:
         return np.sum(change, axis=1) / (2 * reach + 1) / (known.sum(axis=1) + 1)
 
 
-def _fading(values: np.ndarray, half_life: float) -> np.ndarray:
-    """The mean of the values so far, with weights that halve in every `half_life` periods."""
+def _ewma(values: np.ndarray, half_life: float) -> np.ndarray:
+    """The exponentially weighted mean so far; weights halve in every `half_life` periods."""
     from scipy.signal import lfilter
 
     decay = 0.5 ** (1 / half_life)

@@ -9,7 +9,7 @@ from arbowatch import Skip
 from arbowatch_lstm_catboost.features import Features
 from arbowatch_lstm_catboost.forms import WINDOW, Form
 
-_FEWEST = 40
+_MIN_EXAMPLES = 40
 
 
 def horizons_to(last: int) -> np.ndarray:
@@ -40,34 +40,34 @@ class Examples:
         usable = forecastable(form.features)[:, :-1] & ~np.isnan(counts[:, 1:])
         area, origin = np.nonzero(usable)
         importance = form.importance(area, origin)
-        chance = _chances(importance, most)
-        kept = np.random.default_rng(seed).random(len(area)) < chance
-        area, origin, weights = area[kept], origin[kept], (importance / chance)[kept]
+        probability = _inclusion_probabilities(importance, most)
+        kept = np.random.default_rng(seed).random(len(area)) < probability
+        area, origin, weights = area[kept], origin[kept], (importance / probability)[kept]
         later = origin[:, None] + form.horizons
         last = counts.shape[1] - 1
         logs = np.where(later > last, np.nan, np.log1p(counts[area[:, None], later.clip(max=last)]))
         known = ~np.isnan(logs)
         if (
-            known.sum(axis=0).min() < _FEWEST
+            known.sum(axis=0).min() < _MIN_EXAMPLES
             or len(np.unique(origin)) < 2 * WINDOW
-            or (logs[:, 0] > 0).sum() < _FEWEST / 2
+            or (logs[:, 0] > 0).sum() < _MIN_EXAMPLES / 2
         ):
             raise Skip("There are too few past cases for this model to learn from.")
         return cls(area, origin, logs, weights / weights.mean())
 
     def folds(self, count: int, per_year: int) -> list[np.ndarray]:
-        """Masks that deal out whole years in turn, as a year's areas rise and fall together."""
+        """Cross-validation folds of whole years, since a year's areas rise and fall together."""
         origins, rank = np.unique(self.origin, return_inverse=True)
         block = min(per_year, len(origins) // count)
         fold = (len(origins) - 1 - rank) // block % count
         return [fold == number for number in range(count)]
 
 
-def _chances(importance: np.ndarray, most: int) -> np.ndarray:
-    """Chances in proportion to `importance`, capped at 1, that add up to about `most`."""
+def _inclusion_probabilities(importance: np.ndarray, most: int) -> np.ndarray:
+    """Probabilities in proportion to `importance`, capped at 1, that add up to about `most`."""
     if len(importance) <= most:
         return np.ones(len(importance))
-    chance = importance * most / importance.sum()
+    probability = importance * most / importance.sum()
     for _ in range(5):
-        chance *= most / np.minimum(chance, 1).sum()
-    return np.minimum(chance, 1)
+        probability *= most / np.minimum(probability, 1).sum()
+    return np.minimum(probability, 1)

@@ -45,7 +45,7 @@ class Features:
         self.mean_logs = Running(self.logs)
         everyone = sparse.csr_array(np.ones((1, len(counts))))
         self.total = Running(chained(counts, everyone))
-        # Square roots keep the largest city from speaking for the whole watch.
+        # Square roots keep the largest city from dominating the watch's index.
         self.broad = Running(2 * chained(np.sqrt(counts), everyone))
         self.near = Running(chained(counts, panel.neighbours))
         bends = np.abs(np.diff(self.logs, n=2, axis=1, prepend=np.full((len(counts), 2), np.nan)))
@@ -147,7 +147,7 @@ class Features:
     def _products(
         self, area: np.ndarray, origin: np.ndarray, known: dict[str, np.ndarray]
     ) -> Iterator[Feature]:
-        """Interactions for the line, which cannot find them. Each counts for its first factor."""
+        """Interaction terms for the ridge regression. Each counts towards its first factor."""
         usual = "season/broad4" if self.weekly else "season/broad2"
         height = np.tanh(known[f"recent_level/above{4 * self.year}"] / 2)
         for name in ("season/sin1", "season/cos1", usual):

@@ -1,4 +1,4 @@
-"""Fits a learner on folds of years, and the spread on each fold's errors in the years it missed."""
+"""Fits a learner on folds of years, and the error distribution on out-of-fold residuals."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Forecasts from a stored fit: quantiles, drivers, and a baseline where the learner has no say."""
+"""Forecasts from a stored fit: quantiles, drivers, and persistence where the fit does not apply."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Message, Prediction, Skip, State, Task
-from arbowatch.arrays import last_where
+from arbowatch.arrays import interpolation_weights, last_where
 from arbowatch.quantiles import MEDIAN
 from arbowatch_lstm_catboost import fitting, spread
 from arbowatch_lstm_catboost.examples import forecastable
@@ -22,7 +22,7 @@ _AREAS_AT_ONCE = 500
 
 @dataclass(frozen=True)
 class Forecast:
-    """One learner's answer.
+    """One learner's forecasts.
 
     Attributes:
         values: Cases, areas × horizons × levels; NaN for an area that is left out.
@@ -61,7 +61,7 @@ def forecast(learner: Learner, task: Task, options: Settings, state: State) -> F
 
     reach = min(task.horizon, int(form.horizons[-1]))
     steps = age[area, None] + np.arange(1, reach + 1)
-    between = spread.hats(steps, form.horizons)
+    between = interpolation_weights(steps, form.horizons)
     logs = between @ logs
     # An old last count can need more steps than were fitted: they widen as a random walk's do.
     wider = np.sqrt(np.maximum(steps / form.horizons[-1], 1))[..., None]
@@ -71,7 +71,7 @@ def forecast(learner: Learner, task: Task, options: Settings, state: State) -> F
 
     drivers = None
     if learnt.any() and not task.forecasts_only:
-        shares = between[learnt] @ _shares(learner, fits, form, inputs, *pairs)
+        shares = between[learnt] @ _shap_values(learner, fits, form, inputs, *pairs)
         drivers = _table(pl.Series(data.area_ids).gather(pairs[0]), inputs.drivers, shares)
     notes = _notes(task, form, reach, len(newest) - len(area), int((~learnt).sum()))
     return Forecast(values, drivers, tuple(notes))
@@ -94,7 +94,7 @@ def mean_of(forecasts: Sequence[Forecast], task: Task, options: Settings) -> Pre
     return Prediction(forecasts=task.forecasts(values), drivers=drivers, notes=(*notes.values(),))
 
 
-def _shares(
+def _shap_values(
     learner: Learner,
     fits: list[State],
     form: Form,

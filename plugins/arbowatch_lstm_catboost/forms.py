@@ -88,7 +88,7 @@ class Form(ABC):
         return np.ones(len(area))
 
     def knows(self) -> np.ndarray:
-        """Which areas the fit can speak for."""
+        """Which areas the fit applies to."""
         return np.ones(len(self.features.logs), dtype=bool)
 
     def _stack(
@@ -136,7 +136,7 @@ class Operational(Form):
 
     def importance(self, area: np.ndarray, origin: np.ndarray) -> np.ndarray:
         # An error in logs costs in proportion to the count, but weights that steep would leave a
-        # few epidemics of one city to decide the fit. A power near a third forecast best.
+        # few epidemics of one city to decide the fit.
         return np.exp(self.features.anchor(area, origin) * 0.35)
 
     @property

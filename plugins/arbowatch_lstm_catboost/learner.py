@@ -52,11 +52,11 @@ class Learner(ABC):
     def _fit(
         self, inputs: Inputs, line: np.ndarray, targets: np.ndarray, weights: np.ndarray, seed: int
     ) -> State:
-        """Learn `targets` less `line_share` of `line`."""
+        """Fit the residuals of `line_share` of the ridge regression `line`."""
 
     @abstractmethod
     def _predict(self, state: State, inputs: Inputs, line: np.ndarray) -> np.ndarray:
-        """What to add to that share of the line."""
+        """What to add to that share of the ridge regression."""
 
 
 def calm(errors: np.ndarray) -> np.ndarray:

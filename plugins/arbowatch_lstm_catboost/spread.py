@@ -8,6 +8,7 @@ shape is the quantile of past errors over their scale, among forecasts of about 
 import numpy as np
 
 from arbowatch import State
+from arbowatch.arrays import interpolation_weights
 from arbowatch.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from arbowatch_lstm_catboost.features import Features
 
@@ -24,7 +25,7 @@ def terms(
     anchor = features.anchor(area, origin)[:, None]
     year = features.year
     rough = [features.bends.mean(area, origin, span)[:, None] for span in (2, 8, year)]
-    # Chance alone gives second differences of about this size.
+    # Poisson noise alone gives second differences of about this size.
     chance = [
         0.15 + 2 / np.sqrt(np.exp(features.mean_logs.mean(area, origin, span)[:, None]) + 3)
         for span in (4, 10, year)
@@ -34,7 +35,7 @@ def terms(
         np.clip(point - anchor, 0, 2),
         np.clip(anchor - point, 0, 2),
     ]
-    # Chance hides how regular a series is until its counts are large.
+    # Poisson noise hides how regular a series is until its counts are large.
     large = np.clip((point - 2) / 4, 0, 1)
     angle = 2 * np.pi * features.panel.phase[origin, None]
     others = [
@@ -46,12 +47,7 @@ def terms(
         np.cos(angle),
     ]
     stacked = np.nan_to_num(np.stack(np.broadcast_arrays(*others), axis=-1))
-    return np.concatenate([hats(point, SIZES), stacked], axis=-1)
-
-
-def hats(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """The weights, on a new last axis, that interpolate between `knots` at each value."""
-    return np.stack([np.interp(values, knots, row) for row in np.eye(len(knots))], axis=-1)
+    return np.concatenate([interpolation_weights(point, SIZES), stacked], axis=-1)
 
 
 def fit(terms: np.ndarray, errors: np.ndarray) -> State:
@@ -109,7 +105,7 @@ def _shapes(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 def _by_size(
     values: np.ndarray, sizes: np.ndarray, levels: np.ndarray, first: np.ndarray, prior: float
 ) -> np.ndarray:
-    """Quantiles at each size, drawn towards those of the size below as by `prior` examples."""
+    """Quantiles at each size, shrunk towards those of the size below by `prior` examples."""
     found = [first]
     for weights in sizes.T:
         count = weights.sum()

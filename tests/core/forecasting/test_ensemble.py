@@ -4,7 +4,7 @@ import pytest
 
 from arbowatch import Model, Prediction, Skip
 from arbowatch.forecasting import ensemble
-from arbowatch.forecasting.ensemble.weights import pool
+from arbowatch.forecasting.ensemble.pooling import pool
 from arbowatch.forecasting.runner import make_task
 from arbowatch.quantiles import MEDIAN, to_array
 from arbowatch.scoring import scores, track_record

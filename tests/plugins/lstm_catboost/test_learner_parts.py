@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.stats import norm
 
 from arbowatch import Snapshot, Task
+from arbowatch.arrays import interpolation_weights
 from arbowatch.contracts.samples import sample
 from arbowatch.quantiles import LEVELS
 from arbowatch.scoring.scores import wis
@@ -100,10 +101,10 @@ def test_shares_are_shapley_values_by_the_definition():
 def test_the_spread_recovers_errors_that_shrink_with_the_count():
     rng = np.random.default_rng(0)
     point = rng.uniform(0, spread.SIZES[-1], (40_000, 1))
-    terms = spread.hats(point, spread.SIZES)
+    terms = interpolation_weights(point, spread.SIZES)
     state = spread.fit(terms, rng.normal(0, np.exp(-point / 4)))
     asked = np.array([[1.0], [3.0], [6.0]])
-    found = spread.quantiles(state, spread.hats(asked, spread.SIZES), asked)[:, 0]
+    found = spread.quantiles(state, interpolation_weights(asked, spread.SIZES), asked)[:, 0]
     scores = (found - asked) / np.exp(-asked / 4)
     assert scores == pytest.approx(np.tile(norm.ppf(LEVELS), (3, 1)), abs=0.15)
 
