@@ -148,6 +148,8 @@ class Model(ABC):
         prior_weight: Its weight in the ensemble before it has a record; 0 keeps it out.
         quick: Whether it fits within seconds and predicts in well under one. Such models and the
             baselines make a new watch's hindcast.
+        pretrained: Whether it learnt from other places. The ensemble then uses it alone for an area
+            with too short a history for the other members.
         baseline: Whether other models are scored against it.
         preferred_for: The outputs for which it wins a tie of records. The first such model
             is also the default of ``scan`` (epidemics) and of ``outlook`` (outlooks).
@@ -164,6 +166,7 @@ class Model(ABC):
     weekly: ClassVar[bool] = True
     prior_weight: ClassVar[float] = 1.0
     quick: ClassVar[bool] = False
+    pretrained: ClassVar[bool] = False
     baseline: ClassVar[bool] = False
     labels: ClassVar[Labels] = Labels()
     preferred_for: ClassVar[tuple[Output, ...]] = ()

@@ -79,3 +79,17 @@ def score_of(values: np.ndarray, cases: np.ndarray) -> np.ndarray:
 def cdf(values: np.ndarray, cases: np.ndarray) -> np.ndarray:
     """P(X <= cases) for each distribution."""
     return ndtr(score_of(values, cases))
+
+
+def at_least_poisson(values: np.ndarray) -> np.ndarray:
+    """Widen each distribution where it is narrower than a Poisson count around its median.
+
+    Even a known mean m leaves counting noise. Its quantile at the normal score z is taken from the
+    Cornish-Fisher expansion, round(m + z√m + (z² − 1) / 6), which is exact to within one case.
+    """
+    mean = values[..., MEDIAN, None]
+    expansion = mean + NORMAL_SCORES * np.sqrt(mean) + (NORMAL_SCORES**2 - 1) / 6
+    poisson = np.round(expansion.clip(0)) * (mean > 0)
+    wider = np.where(LEVELS < 0.5, np.minimum(values, poisson), np.maximum(values, poisson))
+    wider[..., MEDIAN] = mean[..., 0]
+    return np.sort(wider, axis=-1)

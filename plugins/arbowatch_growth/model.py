@@ -5,12 +5,14 @@ import numpy as np
 from arbowatch import Model, Needs, Prediction, Skip, State, Task
 from arbowatch.arrays import forward_fill, interpolation_weights
 from arbowatch.periods import Step
-from arbowatch.quantiles import LEVELS
+from arbowatch.quantiles import LEVELS, at_least_poisson
 from arbowatch_growth.terms import Terms
 
 _HORIZONS = {"week": 12, "month": 6}
 _MAX_EXAMPLES = 30_000
 _MIN_EXAMPLES = 40
+# A fit is kept for the year once it has this many examples of more than about three cases.
+_AMPLE_EXAMPLES, _SIZABLE = 100, np.log1p(3)
 # An example weighs (1 + cases) to this power: epidemics are rare, and are what matters.
 _EMPHASIS = 0.35
 _RIDGE = 10.0
@@ -29,6 +31,7 @@ class Growth(Model):
     description = "A regression on recent growth and the season, pooled over areas"
     needs = Needs(years=1.5)
     refit = "year"
+    version = 2
     quick = True
 
     def weight(self, horizon: int, step: Step) -> float:
@@ -49,10 +52,13 @@ class Growth(Model):
                 break
             weight = known * weights / weights[known].mean()
             fits.append(_fit_horizon(terms, horizon, np.nan_to_num(change), weight))
-        return {key: np.array([fit[key] for fit in fits]) for key in (fits[0] if fits else ())}
+        state: State = {key: np.array([fit[key] for fit in fits]) for key in (fits or [{}])[0]}
+        # A first epidemic can multiply the examples within weeks, so a thin fit is made again.
+        is_thin = len(fits) < horizons or (terms.level > _SIZABLE).sum() < _AMPLE_EXAMPLES
+        return state | {"unfinished": bool(is_thin)}
 
     def predict(self, task: Task, state: State) -> Prediction:
-        if not state:
+        if "location" not in state:
             raise Skip("There are too few past cases to learn from.")
         data = task.data
         # One missing count is bridged; an area that has been silent for longer is left out.
@@ -68,7 +74,9 @@ class Growth(Model):
             # A large size times a heavy tail would go far beyond any error that was ever made.
             low, high = np.hsplit(near @ state["bounds"][index], 2)
             logs[rows, index] = centre[:, None] + errors.clip(low, high)
-        return Prediction(forecasts=task.forecasts(np.expm1(logs)))
+        return Prediction(
+            forecasts=task.forecasts(at_least_poisson(np.expm1(np.sort(logs).clip(0))))
+        )
 
 
 def _examples(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import polars as pl
 
 from arbowatch import Message, Prediction, Skip, State, Task
 from arbowatch.arrays import interpolation_weights, last_where
-from arbowatch.quantiles import MEDIAN
+from arbowatch.quantiles import MEDIAN, at_least_poisson
 from arbowatch_lstm_catboost import fitting, spread
 from arbowatch_lstm_catboost.examples import forecastable
 from arbowatch_lstm_catboost.forms import Form, Inputs
@@ -82,7 +82,7 @@ def mean_of(forecasts: Sequence[Forecast], task: Task, options: Settings) -> Pre
     values = np.mean([one.values for one in forecasts], axis=0)
     if not options.paper:
         # Counts are whole; without this no interval would hold a zero.
-        values[values < 0.5] = 0.0
+        values = at_least_poisson(np.where(values < 0.5, 0.0, values))
     drivers = None
     if tables := [one.drivers for one in forecasts if one.drivers is not None]:
         drivers = (

@@ -4,6 +4,7 @@ import pytest
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.quantiles import to_array
 from arbowatch.scoring.scores import wis
+from arbowatch.storage.fit_cache import FitCache
 from arbowatch_baselines import Flat
 from arbowatch_growth import Growth
 from arbowatch_growth.terms import Terms
@@ -45,3 +46,17 @@ def test_sparse_spiky_and_silent_series():
 def test_it_declines_without_cases():
     run = run_model(Growth(), make_task(snapshot(np.zeros((3, 120))), 4))
     assert run.status == "skipped"
+
+
+def test_an_empty_fit_is_made_again_once_there_are_cases():
+    counts = np.zeros((8, 125))
+    counts[:, 108:] = np.random.default_rng(0).poisson(np.geomspace(2, 90, 17), (8, 17))
+    data, fits = snapshot(counts), FitCache()
+    before = data.cut(data.periods[107])
+    assert before.as_of.year == data.as_of.year
+    assert run_model(Growth(), make_task(before, 4), fits).status == "skipped"
+    assert run_model(Growth(), make_task(data, 4), fits).status == "ran"
+
+
+def test_an_ample_fit_is_kept():
+    assert Growth().fit(make_task(waves(periods=110), 4), None)["unfinished"] is False

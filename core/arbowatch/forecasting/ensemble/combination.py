@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from arbowatch.forecasting.ensemble.floors import apply_floors
 from arbowatch.forecasting.ensemble.history import PastForecasts
 from arbowatch.forecasting.ensemble.members import RECENT_WEEKS, Members
 from arbowatch.forecasting.ensemble.pooling import pool
@@ -43,7 +44,8 @@ def combine(
     data, counts = task.data, task.data.matrix()
     given = Members.of(task, forecasts, models)
     recent = counts[:, -data.calendar.periods_in(RECENT_WEEKS) :]
-    members, implausible = given.screen_outliers(given.baseline, recent)
+    reference = apply_floors(given.baseline, counts, data.calendar)
+    members, implausible = given.screen_outliers(reference, recent)
     past = None if record is None else PastForecasts.of(record, members.names, data, task.horizon)
     fitted = fit_weights(past, members.priors * ~implausible, members.is_baseline)
     pooled = pool(np.log1p(members.values, dtype=np.float32), fitted.weights).astype(float)
@@ -51,15 +53,20 @@ def combine(
 
     short = np.isfinite(counts).sum(axis=1) < data.calendar.periods_in(SHORT_WEEKS)
     zero = ~short & (np.nansum(counts, axis=1) == 0)
-    simple = (short | zero)[:, None] & ~np.isnan(given.baseline[..., 0])
+    # Such areas get a pretrained member's forecast, which needs no history, or else the baseline.
+    is_pretrained = np.array([models[name].pretrained for name in members.names])
+    pretrained = members.best_of(is_pretrained & (fitted.weights > 0))
+    simple = (short | zero)[:, None] & np.isnan(pretrained[..., 0])
+    values = np.where((short | zero)[:, None, None] & ~simple[..., None], pretrained, values)
+    simple &= ~np.isnan(given.baseline[..., 0])
     values = np.where((simple | np.isnan(values[..., 0]))[..., None], given.baseline, values)
     absent = np.isnan(values).all(axis=(1, 2))
     if absent.all():
         raise Skip("No model gave a forecast.")
     # Counts are whole, so a quantile under a half is zero; else no interval would hold a zero.
-    values[values < 0.5] = 0.0
+    values = apply_floors(np.where(values < 0.5, 0.0, values), counts, data.calendar)
 
-    fell_back = simple.any(axis=1)
+    fell_back = simple[:, 0]
     fallbacks, notes = _fallbacks(data.area_ids, short & fell_back, zero & fell_back, absent)
     weights = _weights_table(members, fitted, implausible)
     return Prediction(

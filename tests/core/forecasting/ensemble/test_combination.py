@@ -6,7 +6,7 @@ from arbowatch import Model, Prediction, Skip
 from arbowatch.forecasting import ensemble
 from arbowatch.forecasting.ensemble.pooling import pool
 from arbowatch.forecasting.runner import make_task
-from arbowatch.quantiles import MEDIAN, to_array
+from arbowatch.quantiles import MEDIAN, at_least_poisson, to_array
 from arbowatch.scoring import scores, track_record
 from arbowatch_baselines import Climatology, Flat
 from made_up_forecasts import knowing, named, snapshot, waves
@@ -38,7 +38,8 @@ def weights(prediction, horizon=1, column="weight"):
 
 def alone(data, model, horizon=2):
     task = make_task(data, horizon)
-    return to_array(model.predict(task, {}).forecasts, data.area_ids, task.targets)
+    values = to_array(model.predict(task, {}).forecasts, data.area_ids, task.targets)
+    return at_least_poisson(values)
 
 
 def test_without_a_record_it_is_the_prior_weighted_mean_of_logs():
@@ -143,6 +144,17 @@ def test_short_zero_and_empty_series_get_a_baseline_and_a_reason():
     assert (values[1] == 0).all()
     assert (np.diff(values[[0, 1, 3]]) >= 0).all()
     assert len(prediction.notes) == 3
+
+
+def test_a_pretrained_member_forecasts_a_short_series_alone():
+    counts = waves(areas=2).matrix()
+    counts[0, :-5] = np.nan
+    data, pretrained = snapshot(counts), knowing("pretrained")
+    pretrained.pretrained = True
+    values, prediction = combine(data, named(Flat(), pretrained, knowing("local", shift=0.2)))
+    assert values[0] == pytest.approx(alone(data, pretrained)[0])
+    assert (values[1, :, MEDIAN] > alone(data, pretrained)[1, :, MEDIAN]).all()
+    assert prediction.extras["fallbacks"].is_empty()
 
 
 def test_with_no_forecast_it_is_skipped():
