@@ -22,6 +22,13 @@ _DGE = Layout(
     outcomes={"deaths": ("DEFUNCION", "0?1|si")},
     credit="Dirección General de Epidemiología (Secretaría de Salud)",
 )
+_STATE_KEY = "CVE_ENT|CLAVE_ENTIDAD|ENTIDAD_RES"
+_MUNICIPAL_KEY = "CVE_MUN|CLAVE_MUNICIPIO|MUNICIPIO_RES"
+_INEGI = Layout(
+    name="inegi",
+    signature=(_STATE_KEY, _MUNICIPAL_KEY),
+    columns={"area": (_MUNICIPAL_KEY,), "parent": (_STATE_KEY,)},
+)
 _HEADERS = Layout(
     name="mexico-headers",
     columns={"area": ("CVEGEO", "cve_inegi", "clave_inegi"), "name": ("NOMGEO", "NOM_MUN")},
@@ -39,7 +46,7 @@ MEXICO = Country(
     parent_area={"state": inegi.state},
     region_names=inegi.STATES,
     area_noun_by_length={2: "state", 5: "municipality"},
-    layouts=(_DGE, _HEADERS),
+    layouts=(_DGE, _INEGI, _HEADERS),
 )
 
 

@@ -33,6 +33,8 @@ def state(area: pl.Expr) -> pl.Expr:
 
 
 def _padded(area: pl.Expr) -> pl.Expr:
+    # Some tables have the whole key in the municipality's column.
+    area = area.str.replace("^[0-9]{1,2}-([0-9]{4,5})$", "${1}")
     joined = area.str.extract(_PAIR, 1).str.zfill(2) + area.str.extract(_PAIR, 2).str.zfill(3)
     lost_zero = area.str.contains("^[1-9]([0-9]{3})?$")
     return pl.coalesce(joined, pl.when(lost_zero).then("0" + area).otherwise(area))

@@ -1,5 +1,7 @@
 """Mexico's codes and the DGE's line list."""
 
+import pytest
+
 from arbowatch.contracts import check_country
 from arbowatch_mexico import MEXICO
 from file_writers import nonzero, read
@@ -30,3 +32,9 @@ def test_probable_and_confirmed_cases_by_onset_and_residence(tmp_path):
     states = read(tmp_path / "dge.csv", country=MEXICO, level="state")
     assert nonzero(states) == {("07", "2024-02-04"): 2, ("30", "2024-02-11"): 2}
     assert states.areas["name"].to_list() == ["Chiapas", "Veracruz"]
+
+
+@pytest.mark.parametrize("town", ["1", "001", "12001"])
+def test_a_table_with_inegis_two_keys(tmp_path, town):
+    (tmp_path / "a.csv").write_text(f"cve_ent,cve_mun,fecha,casos\n12,{town},2024-01-07,3\n")
+    assert nonzero(read(tmp_path / "a.csv", country=MEXICO)) == {("12001", "2024-01-07"): 3}

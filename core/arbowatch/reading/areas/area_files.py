@@ -88,7 +88,7 @@ class AreasFile:
         ]
         name = pl.col(name_column) if name_column else pl.lit(None)
         labels = rows.frame.select(pl.col(id_column).alias("area"), name.alias("name"), *within)
-        places, remarks = separate(to_places(labels, self.country))
+        places, remarks = separate(to_places(labels, self.country), self.country)
         for remark in remarks:
             rows.remark(remark)
         coded = any(place.is_coded for place in places)

@@ -49,7 +49,7 @@ class Labels:
         rows["#place"] = key.replace_strict(
             key.gather(first), pl.int_range(len(first), dtype=pl.UInt32, eager=True)
         )
-        places, remarks = separate(to_places(rows.frame[first].select(names), country))
+        places, remarks = separate(to_places(rows.frame[first].select(names), country), country)
         for remark in remarks:
             rows.remark(remark)
         return cls(rows, places)

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from arbowatch.reading.areas.place import Place, match_key
+from arbowatch.country import Country
+from arbowatch.reading.areas.place import Place, apply_to_codes, match_key
 from arbowatch.reading.report import listed
 from arbowatch.reading.values.text import is_unknown, key
 
@@ -14,7 +15,7 @@ LOCAL_DIGITS = 4
 _SAME_NAME = 0.8
 
 
-def separate(places: Sequence[Place]) -> tuple[list[Place], list[str]]:
+def separate(places: Sequence[Place], country: Country) -> tuple[list[Place], list[str]]:
     """Give distinct ids to distinct places with one code, and return remarks on what was done.
 
     If a short code occurs in several parents, every short code is joined to its parent's:
@@ -29,6 +30,9 @@ def separate(places: Sequence[Place]) -> tuple[list[Place], list[str]]:
             parents = [spelling.setdefault((n, match_key(p)), p) for n, p in enumerate(parents)]
             result[i] = _qualified(places[i], parents)
         example = next(filter(None, (result[i].id for i in short)))
+        ids = apply_to_codes(country.normalise_area, (result[i].id for i in short))
+        for i, area in zip(short, ids, strict=True):
+            result[i] = replace(result[i], id=area)
         remarks.append(f"codes repeat in several parents, so ids include the parent: {example}")
     by_id: dict[str, list[int]] = defaultdict(list)
     for i, place in enumerate(result):

@@ -59,9 +59,15 @@ class Columns:
                 if role not in self.roles and not is_point:
                     table.find(table.headers[position])  # Stops if the header is there twice.
                     self.roles[role] = position
-            for position in self.free:
-                if v.STATUS_WORDS.search(fold(table.headers[position])):
-                    self.roles.setdefault("status", position)
+            if "status" not in self.roles and (status := self._status_column()) is not None:
+                self.roles["status"] = status
+
+    def _status_column(self) -> int | None:
+        """A column whose values call some cases discarded, or whose header speaks of a status."""
+        table = self.table
+        by_value = [i for i in self.free if any(map(_is_discarded, set(table.sample[i])))]
+        by_header = [i for i in self.free if v.STATUS_WORDS.search(fold(table.headers[i]))]
+        return next(iter(by_value + by_header), None)
 
     @property
     def free(self) -> list[int]:
@@ -144,9 +150,11 @@ class Columns:
         if names and (table.is_numeric(area) or is_code(table.headers[area])):
             found.setdefault("name", min(names, key=self._preference))
         for i, rank in ranks.items():
+            # Numbered provinces and departments may nest either way.
+            is_either = {own, rank} == {PROVINCE_RANK, STATE_RANK} and table.is_numeric(area)
             is_parent = rank != LOCALITY_RANK and (rank >= own or own == LOCALITY_RANK)
-            if is_parent and i not in found.values():
-                unsure = rank <= DISTRICT_RANK and own < DISTRICT_RANK
+            if (is_parent or is_either) and i not in found.values():
+                unsure = not is_parent or (rank <= DISTRICT_RANK and own < DISTRICT_RANK)
                 found[f"{WITHIN_OR_FINER if unsure else WITHIN}{i}"] = i
         return found
 
@@ -157,7 +165,9 @@ class Columns:
             header = self.table.headers[i]
             words, name = fold(header), snake(header)
             is_tally = v.COUNT_WORDS.search(words) and not _WEATHER_WORDS.search(words)
-            counts = is_tally or is_count(header) or v.FROM_CASES.search(words)
+            counts = (
+                is_tally or is_count(header) or diseases_in(header) or v.FROM_CASES.search(words)
+            )
             known = self.headers.role(header) or self.headers.place(header) is not None
             if i in used or known or is_code(header) or is_personal(header):
                 continue
@@ -237,7 +247,10 @@ class Columns:
         widths = [max(map(len, distinct(frame[n[0]])), default=0) for n in (departments, provinces)]
         is_nested = frame.height > max(frame.n_unique(departments), frame.n_unique(provinces))
         by_width = is_nested and all(self.table.is_numeric(i) for i in pair.values())
-        return widths[0] > widths[1] if by_width else more > 0
+        if not by_width:
+            return more > 0
+        # Files usually give the parent first.
+        return (widths[0], pair[departments[0]]) > (widths[1], pair[provinces[0]])
 
     def _is_other_address(self, position: int, area: int) -> bool:
         """Whether one column is of residence and the other of notification."""
@@ -281,3 +294,8 @@ class Columns:
                 "Choose with --column area=HEADER.",
             )
         return tied[0]
+
+
+def _is_discarded(text: str) -> bool:
+    # Longer text is a note, such as "descartar malária".
+    return bool(re.fullmatch(r"(caso )?(descartad[oa]s?|discarded)( cases?)?", fold(text)))

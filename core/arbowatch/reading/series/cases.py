@@ -184,6 +184,8 @@ class CasesFile:
         counts = {name: numbers.pop(name) for name in OUTCOME_COLUMNS if name in numbers}
         kept = {*set_measures(rows, numbers), *coded}
         kept |= {*outcomes.set_counts(rows, counts, dash_is_zero=self.plan.sparse)}
+        if text := [rows.headers[n] for n in numbers if n not in kept]:
+            rows.remark(f"columns not used, as they hold no numbers: {listed(text, 20)}")
         self.measures = [name for name in self.measures if name in kept]
 
     def _check_totals(self, rows: Rows, stated: int | None) -> None:

@@ -88,8 +88,7 @@ class CasesPlan:
             return
         if unused and not self.line_list:
             rows.remark(f"columns not used: {listed(unused, 20)}")
-        if self.line_list:
-            self._remark_on_places(rows, used)
+        self._remark_on_places(rows, used)
 
     def _is_area(self, header: str) -> bool:
         label = split_labels([header], self.country)[0][0]
@@ -196,15 +195,22 @@ class CasesPlan:
         return list(found)
 
     def _remark_on_places(self, rows: Rows, used: Sequence[int]) -> None:
-        """A line list's other columns go unnamed, but for those that could change its areas."""
+        """Name what could change the areas, even in a line list, whose other columns go unnamed."""
         others = [self.table.headers[i] for _, i in self.columns.places if i not in used]
-        if others:
+        if others and self.line_list:
             rows.remark(f"other places, not used: {listed(others)} (--column area= chooses one)")
         if "area" not in self.wanted or any(n.startswith((WITHIN, "parent")) for n in self.wanted):
             return
         codes = self.table.sample[self.wanted["area"]]
         is_state = (self.columns.headers.place(rows.headers["area"]) or 0) > DISTRICT_RANK
-        if codes and not is_state and all(text.isdigit() and len(text) < 4 for text in codes):
+        free = {*self.columns.free} - {self.wanted["area"], self.wanted.get("name")}
+        may_be_parent = any(i not in used or not self.table.is_numeric(i) for i in free)
+        if (
+            codes
+            and may_be_parent
+            and not is_state
+            and all(text.isdigit() and len(text) < 4 for text in codes)
+        ):
             rows.remark(
                 f"the codes of {rows.headers['area']} are short; if they are unique only within a"
                 " state or province, name its column with --column parent=HEADER"

@@ -43,7 +43,9 @@ def check(rows: Rows, clock: Clock) -> None:
     stats = _run_statistics(runs)
     if reason := _evidence(stats, clock):
         raise rows.table.error(f"the counts look like running totals: {reason}", _REMEDY)
-    if stats.filter(pl.col("rises") >= 5, pl.col("slowdowns") >= 2).height:
+    if stats.filter(
+        pl.col("rises") >= pl.when(pl.col("slowdowns") >= 2).then(5).otherwise(26)
+    ).height:
         rows.remark("the counts hardly ever fall; they are read as new cases (see --counts)")
 
 

@@ -70,6 +70,20 @@ def find_sums(counts: np.ndarray, suspects: Collection[int], enough: float) -> I
         yield Sum(int(whole), pool[parts], float(bits))
 
 
+def adjacent_sums(counts: np.ndarray) -> list[int]:
+    """The rows that are the sum of the rows just above or below them, other such sums aside."""
+    found: list[int] = []
+    totals = counts.sum(axis=1)
+    for whole in np.argsort(totals, kind="stable").tolist():
+        others = np.setdiff1d(np.flatnonzero(totals), [*found, whole])
+        for side in (others[others < whole][::-1], others[others > whole]):
+            size = int(np.searchsorted(totals[side].cumsum(), totals[whole])) + 1
+            if 1 < size <= len(side) and (counts[side[:size]].sum(axis=0) == counts[whole]).all():
+                found.append(whole)
+                break
+    return found
+
+
 def _are_independent(rows: np.ndarray) -> bool:
     return len(rows) <= rows.shape[1] and np.linalg.matrix_rank(rows.astype(float)) == len(rows)
 

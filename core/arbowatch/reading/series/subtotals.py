@@ -13,7 +13,7 @@ from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.report import listed
 from arbowatch.reading.rows import DAY, Rows
 from arbowatch.reading.series.aggregate import AS_OF
-from arbowatch.reading.series.subset_sums import Sum, evidence, find_sums
+from arbowatch.reading.series.subset_sums import Sum, adjacent_sums, evidence, find_sums
 from arbowatch.reading.values.text import fold
 
 # A match that chance gives less than once in 4,000 files.
@@ -137,8 +137,8 @@ def _classify(
     # A small area without a shape may equal the sum of others by chance.
     labelled = [s for s in sums if s.whole in suspects and totals[s.whole] >= totals.mean() / 2]
     is_leaf[[s.whole for s in sums if s.bits >= _ENOUGH_BITS] + [s.whole for s in labelled]] = False
-    if _is_hierarchy(counts, sums, is_leaf):
-        is_leaf[[s.whole for s in sums]] = False
+    if is_leaf[[s.whole for s in sums]].any():
+        is_leaf[_corroborated(counts, sums, index, is_leaf)] = False
     if not is_leaf.all():
         is_leaf[list(_twins(counts, is_leaf, suspects, sums))] = False
     top = int(np.argmax(totals * is_leaf))
@@ -161,7 +161,9 @@ def _declared(names: list[str], places: list[Place]) -> Iterator[tuple[int, np.n
         label = place.label or next(filter(None, place.within), "")
         stems = {name, *(name[:n] for n in range(max(1, len(name.rstrip("0"))), len(name) - 1))}
         for group in (f"in {match_key(label)}", *sorted(stems)):
-            if parts := members.get(group, set()) - {i}:
+            parts = members.get(group, set()) - {i}
+            # Area 1 does not hold area 10, even if their counts are the same.
+            if len(parts) > (group in stems):
                 yield i, np.array(sorted(parts))
 
 
@@ -178,13 +180,32 @@ def _is_near_sum(counts: np.ndarray, whole: int, parts: np.ndarray, is_suspect: 
     return (bits if is_exact else min(bits, (summed > 0).sum())) >= _ENOUGH_BITS
 
 
-def _is_hierarchy(counts: np.ndarray, sums: list[Sum], is_leaf: np.ndarray) -> bool:
-    """Whether weak matches bear each other out: a grand total over several subtotals."""
-    if len(sums) < 3 or not all(evidence(counts, s.whole, s.parts) for s in sums):
-        return False
+def _corroborated(
+    counts: np.ndarray, sums: list[Sum], index: np.ndarray, is_leaf: np.ndarray
+) -> list[int]:
+    """The sums that are too weak alone, if together they make a hierarchy of the areas."""
+    bits = {s.whole: evidence(counts, s.whole, s.parts) for s in sums}
+    wholes = [whole for whole, own in bits.items() if own]
+    if sum(bits.values()) >= 1.5 * _ENOUGH_BITS and _is_hierarchy(counts, wholes, is_leaf):
+        return wholes
+    # Areas that rise and fall in proportion give no evidence but the order of their rows, and
+    # that only if they vary and no two are the same.
+    varies = len(np.unique(counts.sum(axis=0))) > 2
+    if not varies or len(np.unique(counts[index], axis=0)) < len(index):
+        return []
+    wholes = index[adjacent_sums(counts[index])].tolist()
+    return wholes if _is_hierarchy(counts, wholes, is_leaf) else []
+
+
+def _is_hierarchy(counts: np.ndarray, wholes: list[int], is_leaf: np.ndarray) -> bool:
+    """Whether sums share out all other areas among them, or have a grand total over them."""
     leaves = is_leaf.copy()
-    leaves[[s.whole for s in sums]] = False
-    return bool((counts[leaves].sum(axis=0) == counts[sums[-1].whole]).all())
+    leaves[wholes] = False
+    total = counts[leaves].sum(axis=0)
+    if len(wholes) < 2:
+        return False
+    has_top = len(wholes) > 2 and (counts[wholes[-1]] == total).all()
+    return bool(has_top or (counts[wholes].sum(axis=0) == total).all())
 
 
 def _twins(

@@ -45,6 +45,13 @@ def test_departments_within_provinces(write):
     assert inputs.areas["name"].to_list() == ["Ambato", "Capital", "Colón"]
 
 
+@pytest.mark.parametrize("column", [{}, {"area": "departamento_id"}])
+def test_numbered_departments_stay_apart_in_different_weeks(write, column):
+    rows = "6,7,2024-01-07,3\n14,7,2024-01-14,4\n"
+    inputs = read(write(f"provincia_id,departamento_id,fecha,casos\n{rows}"), column=column)
+    assert sorted(totals(inputs).values()) == [3, 4]
+
+
 def test_provinces_within_departments(write):
     rows = "Lima,Huaral,2024-01-07,1\nLima,Cañete,2024-01-07,2\n"
     inputs = read(write(f"departamento,provincia,fecha,casos\n{rows}"))

@@ -63,3 +63,14 @@ def test_rows_that_differ_in_an_unread_column_are_no_copies(write):
 def test_yearly_counts_are_refused_whatever_the_options(write):
     with pytest.raises(InputError, match="Yearly counts"):
         read(write("area,date,cases\nA,2022-01-01,500\nA,2023-01-01,900\n"), step="month")
+
+
+def test_discarded_cases_are_found_under_any_header(write):
+    rows = "30,A,2024-01-08,Confirmado\n40,A,2024-01-09,Descartado\n"
+    assert read(write(f"edad,distrito,onset,dictamen\n{rows}")).cases["cases"].sum() == 1
+
+
+def test_a_column_of_text_is_named(write):
+    inputs = read(write("district,tinh,date,cases\n1,Hue,2024-01-07,3\n1,Vinh,2024-01-14,4\n"))
+    assert "hold no numbers: tinh" in said(inputs)
+    assert "--column parent=HEADER" in said(inputs)

@@ -64,7 +64,19 @@ def test_unrelated_areas_are_all_kept(tmp_path_factory, size, weeks, level, seed
 
 def test_multiples_of_one_series_are_no_subtotals(write):
     base = towns(1, 30)[0]
-    assert len(totals(read(write(table({f"T{i}": i * base for i in range(1, 6)}))))) == 5
+    for factors in ([1, 2, 3, 4, 5], [1, 2, 3] * 4):
+        series = {str(i): factor * base for i, factor in enumerate(factors, 1)}
+        assert len(totals(read(write(table(series))))) == len(factors)
+
+
+@pytest.mark.parametrize(
+    "leaves", [towns(4, 3), np.outer([10, 4, 1, 7], [1, 3, 2])], ids=["short", "proportional"]
+)
+def test_weak_matches_that_share_out_all_areas_bear_each_other_out(write, leaves):
+    a, b, c, d = leaves
+    series = {"Upper": a + b, "A": a, "B": b, "Lower": c + d, "C": c, "D": d}
+    for top in ({}, {"World": a + b + c + d}):
+        assert set(totals(read(write(table(top | series))))) == {"A", "B", "C", "D"}
 
 
 def test_a_label_makes_a_short_match_enough(write):
