@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import InputError, StoreError
@@ -11,14 +12,13 @@ from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch.storage.fingerprints import fingerprint
 from arbowatch.storage.store import BundleDir
-from arbowatch.storage.week_store import WeekStore
+from arbowatch.storage.week_store import WEATHER, WeekStore
 from arbowatch_reports.bulletin import Bulletin, pdf_problem, render
 from arbowatch_reports.publishing import digests
 
 log = logging.getLogger(__name__)
 
 _LATEST = "latest_edition"
-_NOT_RESULTS = (_LATEST, "approval", "mailed", "weather")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,13 +90,20 @@ def _revision(
     return int(number) + (digest != last), digest
 
 
-def _steps(bundles: BundleDir) -> list[str]:
-    return [name for name in bundles.names() if name not in _NOT_RESULTS]
+def _steps(bundles: BundleDir) -> dict[str, dict[str, Any]]:
+    """The values of each bundle of results, which is one with the stamp of its snapshot."""
+    found = {}
+    # The weather is no part of a `Week`, and pruning removes it.
+    for name in set(bundles.names()) - {WEATHER}:
+        # Loading the week reports a damaged step, and other bundles do not matter here.
+        with suppress(StoreError):
+            found[name] = bundles.read(name, only=())
+    return {name: values for name, values in found.items() if "stamp" in values}
 
 
 def _is_from_release(bundles: BundleDir) -> bool:
     """Release 0.1.0 recorded no settings with a step."""
-    return not any("settings" in bundles.read(name, only=()) for name in _steps(bundles))
+    return not any("settings" in values for values in _steps(bundles).values())
 
 
 def _stored_results(bundles: BundleDir) -> str:

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import fields, replace
 from datetime import UTC, date, datetime
 
@@ -5,10 +6,11 @@ import polars as pl
 import pytest
 
 import outgoing_week
+import stored_site
 import tiny
 from arbowatch import Message
 from arbowatch.pipeline.steps import Steps
-from arbowatch_reports.publishing import editions
+from arbowatch_reports.publishing import approval, editions, sending
 from arbowatch_reports.publishing.digests import week_digest
 
 
@@ -63,3 +65,18 @@ def test_a_rerun_is_a_revision_only_if_a_result_changed(tmp_path, quick):
         steps.results.write_run(steps.stamp, with_prediction(run, extras=extras))
         revisions.append(editions.edition(setup, stored).revision)
     assert revisions == [1, 1, 2]
+
+
+def test_an_edition_that_the_release_held_is_approved_as_it_is(tmp_path, server):
+    site = shutil.copytree(stored_site.FIXTURES / "simulated-store-1", tmp_path / "site")
+    setup = stored_site.setup(site)
+    setup = replace(setup, watch=setup.watch.model_copy(update={"hold_for_approval": True}))
+    stored = tiny.record(setup, stored_site.MAILED)
+    before = tiny.contents(stored.bundle_dir.folder / "editions")
+    approval.require_same_counts(setup, stored)
+    for _ in range(2):
+        edition = editions.edition(setup, stored)
+        sending.mail_week(setup, stored, edition, sending.SendOptions(approve=True))
+        assert edition.revision == 1
+    after = tiny.contents(stored.bundle_dir.folder / "editions")
+    assert {name for name in after.keys() - before.keys() if not name.endswith(".lock")} == set()
