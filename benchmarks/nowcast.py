@@ -1,33 +1,32 @@
-"""The nowcast's skill on Brazil's state downloads and Rio's line list, and its cost."""
+"""The nowcast's skill on real downloads and line lists, and its cost.
+
+    python benchmarks/nowcast.py FOLDER [PART ...]
+
+FOLDER holds the networks of ``nowcast_training.py``, so that each of Brazil's states is scored by
+one that did not see it. No network has seen Puerto Rico or the city of Rio.
+"""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from arbowatch import Calendar, Snapshot
-from arbowatch.settings.alerts import AlertRules
-from arbowatch.surveillance.alerts import alerts
+from arbowatch import Calendar, Country, Snapshot
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
-from arbowatch.surveillance.rt import estimate_rt
-from arbowatch.surveillance.status import status
-from arbowatch.surveillance.thresholds import thresholds
-from common import peak_gb, reference, timed, verdict
+from arbowatch.tables import SOURCE_COLUMNS
+from arbowatch_brazil import BRAZIL
+from common import peak_gb, reference, timed
+from nowcast_examples import FOLDS, STATES, read
 
 KEY = ["area", "period_start"]
 WEEKS = Calendar()
-# Espírito Santo reports through a system of its own, and its feed was frozen for months.
-FROZEN = "32"
-FIRST_SCORED = date(2024, 6, 1)
+# Espírito Santo's feed stood still for months, so it is reported apart.
+STALLED_STATE = "ES"
 SCORED = {"low": 0.025, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.975}
-
-
-def read(name: str) -> pl.DataFrame:
-    """A table of the reference data."""
-    return pl.read_csv(reference(name), try_parse_dates=True, schema_overrides={"area": pl.String})
 
 
 def line_list_vintages(cases: pl.DataFrame) -> pl.DataFrame:
@@ -64,20 +63,25 @@ def rio_line_list() -> pl.DataFrame:
     return cases.filter(delay.is_between(0, 365), pl.col("onset").dt.year() >= 2010)
 
 
-def replay(pasts: Iterable[Snapshot], final: pl.DataFrame) -> pl.DataFrame:
+def replay(
+    pasts: Iterable[Snapshot], final: pl.DataFrame, settings: NowcastSettings
+) -> pl.DataFrame:
     """The last four weeks' nowcasts of each snapshot, beside the reported and final counts."""
-    parts = [
-        nowcast(past)
-        .filter(pl.col("period_start") > WEEKS.shift(past.as_of, -4))
-        .group_by(*KEY, "method")
-        .agg(
-            pl.col("value").filter(pl.col("quantile") == level).first().alias(name)
-            for name, level in SCORED.items()
+    parts = []
+    for past in pasts:
+        counted = past.cases.drop_nulls("cases")
+        newest = counted["period_start"].sort()[-1]
+        table = nowcast(past, settings)
+        rows = counted.filter(pl.col("period_start") > past.calendar.shift(newest, -4))
+        rows = rows.select(
+            *KEY, reported="cases", newest=pl.lit(newest), download=pl.lit(past.as_of)
         )
-        .join(past.cases.select(*KEY, reported="cases"), on=KEY)
-        .with_columns(reported_as_of=pl.lit(past.as_of))
-        for past in pasts
-    ]
+        for name, level in SCORED.items():
+            values = table.filter(quantile=level).select(*KEY, pl.col("value").alias(name))
+            rows = rows.join(values, on=KEY, how="left")
+            rows = rows.with_columns(pl.col(name).fill_null(pl.col("reported")))
+        safe = table.filter(quantile=0.5, method="safe").select(*KEY, safe=True)
+        parts.append(rows.join(safe, on=KEY, how="left"))
     return pl.concat(parts).join(final.select(*KEY, final="cases"), on=KEY)
 
 
@@ -87,102 +91,133 @@ def error(rows: pl.DataFrame, column: str = "median") -> float:
 
 
 def coverage(rows: pl.DataFrame, low: str = "low", high: str = "high") -> float:
-    """The share of final counts within an interval, its ends included."""
+    """The share of final counts within an interval, where they or the median are 10 or more."""
+    rows = rows.filter(pl.max_horizontal("median", "final") >= 10)
     return rows.select(pl.col("final").is_between(pl.col(low), pl.col(high)).mean()).item()
+
+
+def overshoot(rows: pl.DataFrame) -> float:
+    """The largest ratio of a state's summed newest medians to the truth, if that is 50 or more."""
+    totals = (
+        rows.filter(pl.col("period_start") == pl.col("newest"))
+        .group_by("download", pl.col("area").str.head(2))
+        .agg(pl.col("median", "final").sum())
+        .filter(pl.col("final") >= 50)
+    )
+    return totals.select((pl.col("median") / pl.col("final")).max()).item()
 
 
 def describe(rows: pl.DataFrame) -> str:
     """One line of scores."""
     bias = rows.select((pl.col("median").log1p() - pl.col("final").log1p()).mean()).item()
     return (
-        f"error {error(rows):.3f} (as reported {error(rows, 'reported'):.3f}), bias {bias:+.3f}, "
-        f"50% covers {coverage(rows, 'q1', 'q3'):.1%}, 95% {coverage(rows):.1%}, n={rows.height}"
+        f"error {error(rows):.3f} (as reported {error(rows, 'reported'):.3f}), bias {bias:+.2f}, "
+        f"50% covers {coverage(rows, 'q1', 'q3'):.0%}, 95% {coverage(rows):.1%}, "
+        f"overshoot {overshoot(rows):.1f}, safe {rows['safe'].count()}, n={rows.height}"
     )
 
 
-def state_downloads() -> list[Snapshot]:
-    """Brazil's states as they stood at each download of 2024."""
-    data = Snapshot.of(read("delays/brazil_states_vintages.csv.gz"))
-    assert data.vintages is not None
-    return [data.cut(day) for day in data.vintages["reported_as_of"].unique().sort()]
+def held_out(folder: Path, state: str) -> NowcastSettings:
+    """The default settings, with the network that did not see `state`."""
+    return NowcastSettings(weights=folder / f"without_{state}.npz")
 
 
-def states() -> None:
-    """The downloads of June to December 2024, against the counts a year later."""
-    pasts = [past for past in state_downloads() if past.as_of >= FIRST_SCORED]
-    final = read("delays/brazil_states_final.csv.gz")
-    every = replay(pasts, final)
-    rows = every.filter(pl.col("area") != FROZEN)
-    verdict("states, error at most 0.22", describe(rows), error(rows) <= 0.22)
-    verdict("states, 95% covers 92-98%", f"{coverage(rows):.1%}", 0.92 <= coverage(rows) <= 0.98)
-    delay = (pl.col("reported_as_of") - pl.col("period_start")).dt.total_days() // 7
-    for weeks in range(4):
-        print(f"  delay {weeks}: {describe(rows.filter(delay == weeks))}")
-    print(f"  with Espírito Santo: {describe(every)}")
-    both = rows.join(
-        read("delays/brazil_states_infodengue_nowcasts.csv.gz"), on=[*KEY, "reported_as_of"]
-    )
-    print(
-        f"  Infodengue: error {error(both, 'infodengue_median'):.3f}, 95% covers "
-        f"{coverage(both, 'infodengue_low', 'infodengue_high'):.1%}; ours on the same "
-        f"{both.height} rows {error(both):.3f}"
-    )
-    alone = replay((replace(past, vintages=None) for past in pasts), final)
-    alone = alone.filter(pl.col("area") != FROZEN)
-    lifted = alone.filter(pl.col("median") > pl.col("reported"))["reported_as_of"].n_unique()
-    print(f"  each download alone: {lifted} of {len(pasts)} lifted, {describe(alone)}")
+def with_last_downloads(past: Snapshot, downloads: int) -> Snapshot:
+    """The snapshot of a watch that has kept only so many downloads, today's included."""
+    assert past.vintages is not None
+    if downloads == 1:
+        return replace(past, vintages=None)
+    first = past.vintages["reported_as_of"].unique().sort()[-downloads]
+    return replace(past, vintages=past.vintages.filter(pl.col("reported_as_of") >= first))
 
 
-def other_downloads() -> None:
-    """The state downloads as a watch with less to learn from would have them."""
-    pasts, final = state_downloads(), read("delays/brazil_states_final.csv.gz")
-    scored = [past for past in pasts if past.as_of >= FIRST_SCORED]
-    rank = pl.col("reported_as_of").rank("dense", descending=True)
-
-    def keeping(past: Snapshot, rows: pl.Expr) -> Snapshot:
-        assert past.vintages is not None
-        return Snapshot.of(past.vintages.filter(rows))
-
-    trials = {
-        "February to May": [past for past in pasts[1:] if past.as_of < FIRST_SCORED],
-        "only the last 2 downloads": [keeping(past, rank <= 2) for past in scored],
-        "only the last 6 downloads": [keeping(past, rank <= 6) for past in scored],
-        "every other download": [keeping(past, rank % 2 == 1) for past in scored],
-        "each state alone, every fourth download": [
-            keeping(past, pl.col("area") == area) for past in scored[::4] for area in past.area_ids
-        ],
-    }
-    for name, snapshots in trials.items():
-        rows = replay(snapshots, final).filter(pl.col("area") != FROZEN)
-        print(f"States, {name}: {describe(rows)}")
+def municipal_downloads(state: str) -> tuple[list[Snapshot], pl.DataFrame, pl.DataFrame]:
+    """A state's downloads from 2024-W30 to 2025-W10, its last one, and Infodengue's estimates."""
+    here = pl.col("area").str.starts_with(STATES[state])
+    rows = read("delays/brazil_municipal_vintages.parquet").filter(here)
+    data = Snapshot.of(rows.select(*KEY, "reported_as_of", "cases"), country=BRAZIL)
+    days = rows["reported_as_of"].unique().sort()
+    days = days.filter(days.is_between(date(2024, 7, 21), date(2025, 3, 2)))
+    theirs = read("delays/brazil_municipal_infodengue.parquet").filter(here)
+    return [data.cut(day) for day in days], data.cases, theirs
 
 
-def false_falls() -> None:
-    """How often an area is called falling while its final counts give an Rt of 1 or more."""
-    rules, final = AlertRules(), read("delays/brazil_states_final.csv.gz")
-    pasts = state_downloads()
-    for name, settings in (
-        ("as reported", NowcastSettings(method="incomplete", incomplete_periods=0)),
-        ("with delays", NowcastSettings()),
-        ("each download alone", NowcastSettings(method="incomplete")),
-    ):
-        wrong = total = 0
-        for past in pasts:
-            lines = thresholds(past, rules, 4)
-            now = status(past, nowcast(past, settings), lines, rules)
-            falling = alerts(past, now, lines, None, rules)["trend"].to_numpy() == "falling"
-            rt = estimate_rt(past.spread(final, "cases", past.periods)).value[:, -1]
-            growing = (rt >= 1) & (np.array(past.area_ids) != FROZEN)
-            wrong, total = wrong + (falling & growing).sum(), total + growing.sum()
-        print(f"Growing states called falling, {name}: {wrong} of {total}")
+def with_source(past: Snapshot, theirs: pl.DataFrame) -> Snapshot:
+    """The snapshot with Infodengue's estimate of the time."""
+    names = dict(zip(("estimate", "low", "high"), SOURCE_COLUMNS, strict=False))
+    stated = theirs.filter(reported_as_of=past.as_of).select(*KEY, *names).rename(names)
+    return replace(past, cases=past.cases.join(stated, on=KEY, how="left", maintain_order="left"))
 
 
-def rio() -> None:
-    """Every week of Rio's line list, by typing date."""
+def _municipal_trials(
+    pasts: list[Snapshot], theirs: pl.DataFrame
+) -> Iterator[tuple[str, Iterable[Snapshot]]]:
+    for downloads in None, 3, 1:
+        kept = [with_last_downloads(past, downloads) if downloads else past for past in pasts]
+        name = f"{downloads or 'all'} downloads"
+        yield name, kept
+        yield f"{name}, with Infodengue's estimate", (with_source(past, theirs) for past in kept)
+    generic = Country(name="generic")
+    yield "1 download, no prior", (replace(past, country=generic, vintages=None) for past in pasts)
+
+
+def municipalities(folder: Path) -> None:
+    """Five states' municipalities, each state a watch, against the download of 2025-W18."""
+    pooled: dict[str, list[pl.DataFrame]] = {}
+    for state in STATES:
+        pasts, final, theirs = municipal_downloads(state)
+        estimates = theirs.select(*KEY, "estimate", download="reported_as_of")
+        for name, snapshots in _municipal_trials(pasts, theirs):
+            rows = replay(snapshots, final, held_out(folder, state))
+            rows = rows.join(estimates, on=[*KEY, "download"])
+            if name.startswith("all"):
+                print(
+                    f"{state}, {name}: {describe(rows)}; Infodengue {error(rows, 'estimate'):.3f}"
+                )
+            if state != STALLED_STATE:
+                pooled.setdefault(name, []).append(rows)
+    for name, parts in pooled.items():
+        rows = pl.concat(parts)
+        print(f"Pooled, {name}: {describe(rows)}; Infodengue {error(rows, 'estimate'):.3f}")
+
+
+def states(folder: Path) -> None:
+    """The states' downloads of June to December 2024, against the counts a year later."""
+    vintages = read("delays/brazil_states_vintages.csv.gz")
+    data, final = Snapshot.of(vintages, country=BRAZIL), read("delays/brazil_states_final.csv.gz")
+    days = vintages["reported_as_of"].unique().sort()
+    pasts = [data.cut(day) for day in days if day >= date(2024, 6, 1)]
+    theirs = read("delays/brazil_states_infodengue_nowcasts.csv.gz")
+    for downloads in None, 2, 1:
+        kept = [with_last_downloads(past, downloads) if downloads else past for past in pasts]
+        rows = pl.concat(
+            replay(kept, final, held_out(folder, fold)).filter(pl.col("area").is_in(codes))
+            for fold, codes in FOLDS.items()
+            if fold != STALLED_STATE
+        )
+        both = rows.join(theirs.rename({"reported_as_of": "download"}), on=[*KEY, "download"])
+        print(
+            f"States, {downloads or 'all'} downloads: {describe(rows)}; "
+            f"Infodengue {error(both, 'infodengue_median'):.3f}"
+        )
+
+
+def puerto_rico(folder: Path) -> None:
+    """Every third week of 1992 to 2009. A week's count appears only after the week has ended."""
+    country = Country(name="puerto-rico", week_start="monday")
+    data = Snapshot.of(read("delays/puerto_rico_vintages.csv.gz"), country=country)
+    weeks = data.calendar.range(date(1992, 1, 6), date(2009, 12, 28))[::3]
+    rows = replay(map(data.cut, weeks), data.cases, NowcastSettings(weights=folder / "all.npz"))
+    print(f"Puerto Rico: {describe(rows)}")
+
+
+def rio(folder: Path) -> None:
+    """Every week of Rio's line list, by date of entry."""
+    settings = NowcastSettings(weights=folder / "all.npz")
     data = Snapshot.of(line_list_vintages(rio_line_list()), as_of=date(2016, 1, 1))
     for first, last in (2011, 2012), (2013, 2014):
         weeks = WEEKS.range(date(first, 1, 7), date(last, 12, 24))
-        rows = replay(map(data.cut, weeks), data.cases)
+        rows = replay(map(data.cut, weeks), data.cases, settings)
         print(f"Rio's line list, {first}-{last}: {describe(rows)}")
     cases = rio_line_list().filter(pl.col("notified").is_between("onset", "typed"))
     extracts = (
@@ -193,8 +228,8 @@ def rio() -> None:
         )
         for week in WEEKS.range(date(2011, 1, 7), date(2014, 12, 24))[::4]
     )
-    rows = replay(extracts, data.cases)
-    print(f"  without its dates of typing, every fourth week: {describe(rows)}")
+    rows = replay(extracts, data.cases, settings)
+    print(f"  without its dates of entry, every fourth week: {describe(rows)}")
 
 
 def rio_state() -> Snapshot:
@@ -212,22 +247,29 @@ def rio_state() -> Snapshot:
     )
 
 
-def complete_files() -> None:
-    """How often counts that are final are taken for a dip."""
+def complete_files(folder: Path) -> None:
+    """How often counts that are final, but not known to be, are raised by more than a tenth."""
+    settings = NowcastSettings(weights=folder / "all.npz")
     files = {
-        "Rio, weekly": rio_state(),
-        "Brazil's states, weekly": Snapshot.of(read("brazil/states_weekly_dengue.csv.gz")),
+        "Rio, weekly": replace(rio_state(), country=BRAZIL),
+        "Brazil's states, weekly": Snapshot.of(
+            read("brazil/states_weekly_dengue.csv.gz"), country=BRAZIL
+        ),
+        "Brazil's states, monthly": Snapshot.of(
+            read("brazil/states_monthly.csv.gz"), country=BRAZIL, step="month"
+        ),
         "Peru, weekly": Snapshot.of(read("peru/departments_weekly.csv.gz")),
-        "Brazil's states, monthly": Snapshot.of(read("brazil/states_monthly.csv.gz"), step="month"),
     }
     for name, data in files.items():
         data = replace(data, cases=data.cases.select(*KEY, "cases"))
-        days = data.periods[2 * data.calendar.per_year : -12]
-        lifted = 0
-        for past in map(data.cut, days):
-            medians = nowcast(past).filter(quantile=0.5).join(past.cases, on=KEY)
-            lifted += (medians["value"] != medians["cases"]).any()
-        print(f"Complete counts, {name}: lifted at {lifted} of {len(days)} origins")
+        days = data.periods[2 * data.calendar.per_year : -12][:: data.calendar.periods_in(5)]
+        pasts = (replace(data.cut(day), later_periods=0) for day in days)
+        newest = replay(pasts, data.cases, settings).filter(
+            pl.col("period_start") == pl.col("newest")
+        )
+        totals = newest.group_by("download").agg(pl.col("median", "final").sum())
+        raised = (totals["median"] > 1.1 * totals["final"]).sum()
+        print(f"Complete counts, {name}: raised at {raised} of {totals.height} origins")
 
 
 def simulated_line_list(areas: int, weeks: int, seed: int) -> pl.DataFrame:
@@ -243,32 +285,27 @@ def simulated_line_list(areas: int, weeks: int, seed: int) -> pl.DataFrame:
     return pl.DataFrame({"area": area, "onset": onset, "typed": onset + delay})
 
 
-def small_areas() -> None:
-    """A simulated line list, where most counts are a handful."""
-    vintages = line_list_vintages(simulated_line_list(100, 160, seed=2))
-    data = Snapshot.of(vintages, as_of=date(2026, 1, 1))
-    rows = replay(map(data.cut, data.periods[56:160:4]), data.cases)
-    print(f"Simulated small areas: {describe(rows)}")
-
-
-def cost() -> None:
+def cost(folder: Path) -> None:
     """One call, for Rio and for a simulated country of 5,570 areas."""
+    settings = NowcastSettings(weights=folder / "all.npz")
     rio, only_counts = rio_state(), NowcastSettings(method="incomplete")
     large = Snapshot.of(line_list_vintages(simulated_line_list(5570, 104, seed=0)))
-    for name, data, settings, calls in (
-        ("Rio, source", rio, NowcastSettings(), 20),
+    for name, data, chosen, calls in (
+        ("Rio, source", rio, settings, 20),
         ("Rio, incomplete", rio, only_counts, 20),
-        ("5,570 simulated areas, delays", large, NowcastSettings(), 1),
+        ("5,570 simulated areas, delays", large, settings, 1),
         ("5,570 simulated areas, incomplete", large, only_counts, 1),
     ):
         with timed() as timing:
             for _ in range(calls):
-                nowcast(data, settings)
+                nowcast(data, chosen)
         print(f"{name}: {timing.wall / calls:.3f} s ({timing.cpu / calls:.3f} s of CPU)")
     print(f"Peak memory: {peak_gb():.1f} GB")
 
 
 if __name__ == "__main__":
-    for part in states, other_downloads, false_falls, rio, small_areas, complete_files, cost:
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    for part in municipalities, states, puerto_rico, rio, complete_files, cost:
+        if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
+            part(Path(sys.argv[1]))

@@ -66,7 +66,6 @@ MODULES: dict[str, tuple[str, ...]] = {
     "arbowatch.reading.words": ("arbowatch.reading.values.text",),
     "arbowatch.reading.options": ("arbowatch.settings.reading",),
     "arbowatch.store": ("arbowatch.storage.store",),
-    "arbowatch.surveillance.nowcast.ladder": ("arbowatch.surveillance.nowcast.chain_ladder",),
     "arbowatch.surveillance.nowcast.settings": ("arbowatch.settings.nowcast",),
     "arbowatch.surveillance.rules": ("arbowatch.settings.alerts",),
     "arbowatch.week": ("arbowatch.results",),

@@ -10,6 +10,15 @@ from arbowatch.messages import Message
 from arbowatch.model import Prediction
 from arbowatch.snapshot import Snapshot
 
+_NO_REPORTING = pl.DataFrame(
+    schema={
+        "area": pl.String,
+        "period_start": pl.Date,
+        "reporting": pl.String,
+        "behind_since": pl.Date,
+    }
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ModelRun:
@@ -38,7 +47,11 @@ class Week:
         extracted: When the counts were read or downloaded.
         data: The inputs, with counts as reported.
         nowcast: Quantiles for the latest periods, with the `method` of each row: ``delays``,
-            ``source`` or ``incomplete``.
+            ``source``, ``prior``, ``incomplete`` or ``safe``.
+        reporting: `area, period_start, reporting, behind_since` for every area in the as-of
+            period, and for each earlier period that is not ``normal``. See `tables.REPORTING`.
+        watch_reporting: The same for all areas together, without `area`. Both are empty in a
+            week that was stored before reporting was judged.
         status: Each area in the last three years: `area, period_start, cases, estimate,
             incomplete, incidence, rt, rt_low, rt_high, p_rt1, preseason_threshold, threshold,
             channel_low, channel_median, channel_high, level, reason_code`. Earlier levels are
@@ -80,6 +93,8 @@ class Week:
     track_record: dict[str, pl.DataFrame]
     warning_probability: float
     warning_periods: int = 4
+    reporting: pl.DataFrame = field(default_factory=_NO_REPORTING.clone)
+    watch_reporting: pl.DataFrame = field(default_factory=_NO_REPORTING.drop("area").clone)
     fallback: bool = False
     aggregates: dict[str, pl.DataFrame] = field(default_factory=dict)
     season: Prediction | None = None

@@ -97,6 +97,7 @@ class Snapshot:
         others.setdefault("listed", frozenset(areas["area"]))
         if as_of is None:
             as_of = counted.sort()[-1]
+            others.setdefault("later_periods", _overrun(others.get("vintages"), as_of, calendar))
             others["vintages"] = _dated_by(others.get("vintages"), as_of)
         if not country.states_season:
             others.setdefault("seasonality", Seasonality())
@@ -121,7 +122,12 @@ class Snapshot:
         end = self.calendar.last_day(as_of)
         cases = self.cases.filter(pl.col("period_start") <= as_of)
         vintages = _until(self.vintages, "reported_as_of", end)
+        put_back = False
         if self.vintages is not None and vintages is not None:
+            put_back = (
+                vintages.height < self.vintages.height
+                or self._periods_after(as_of) > self.later_periods
+            )
             vintages = vintages.filter(pl.col("period_start") <= as_of)
             cases = _as_reported(cases, self.vintages, vintages)
         counted = cases.filter(pl.col("cases").is_not_null())
@@ -143,7 +149,7 @@ class Snapshot:
         return replace(
             self,
             as_of=as_of,
-            later_periods=0 if vintages is not None else self._periods_after(as_of),
+            later_periods=0 if put_back else self._periods_after(as_of),
             cases=cases,
             areas=ids.join(self.areas, on="area", how="left", maintain_order="left"),
             vintages=vintages,
@@ -284,6 +290,18 @@ def _until(table: pl.DataFrame | None, column: str, last: date) -> pl.DataFrame 
         return None
     table = table.filter(pl.col(column) <= last)
     return None if table.is_empty() else table
+
+
+def _overrun(vintages: pl.DataFrame | None, last: date, calendar: Calendar) -> int:
+    """For how many periods the downloads went on after the one that first showed the `last`.
+
+    Downloads that are always dated a period after their newest count do not overrun.
+    """
+    if vintages is None or vintages.is_empty():
+        return 0
+    reported = calendar.index_expr(pl.col("reported_as_of"))
+    lag = (reported - calendar.index_expr(pl.col("period_start"))).min().clip(0)
+    return max(vintages.select(reported.max() - lag - calendar.index_expr(pl.lit(last))).item(), 0)
 
 
 def _dated_by(vintages: pl.DataFrame | None, last: date) -> pl.DataFrame | None:

@@ -29,7 +29,15 @@ from arbowatch.scoring.track_record import Issued
 from arbowatch.settings import AlertRules, NowcastSettings
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fit_cache import FitCache
-from arbowatch.surveillance import alerts, nowcast, status, thresholds, totals, warnings
+from arbowatch.surveillance import (
+    alerts,
+    nowcast,
+    reporting_health,
+    status,
+    thresholds,
+    totals,
+    warnings,
+)
 
 log = logging.getLogger(__name__)
 
@@ -89,24 +97,46 @@ class Stages:
     runs: dict[str, ModelRun] = field(default_factory=dict)
 
     @cached_property
+    def assessment(self) -> reporting_health.Assessment:
+        """The judgement of reporting as arrays, with the delays that the nowcast needs."""
+        return reporting_health.assess_counts(self.data, self.plan.nowcasting)
+
+    @cached_property
+    def reporting(self) -> pl.DataFrame:
+        """Where reports are slow, stalled, catching up or silent, by area and period."""
+        return reporting_health.tabulate(self.data, self.assessment).areas
+
+    @cached_property
+    def watch_reporting(self) -> pl.DataFrame:
+        """The same for all areas together."""
+        return reporting_health.tabulate(self.data, self.assessment).watch
+
+    @cached_property
+    def trusted(self) -> Snapshot:
+        """The snapshot without the counts of those periods, for thresholds, models and scores."""
+        return reporting_health.mask_untrusted(self.data, self.reporting)
+
+    @cached_property
     def nowcast(self) -> pl.DataFrame:
         """The latest counts, corrected for late reports."""
-        return nowcast.nowcast(self.data, self.plan.nowcasting)
+        return nowcast.nowcast(self.data, self.plan.nowcasting, self.assessment)
 
     @cached_property
     def thresholds(self) -> pl.DataFrame:
         """Each area's thresholds and endemic channel."""
-        return thresholds.thresholds(self.data, self.plan.rules, self.plan.horizon)
+        return thresholds.thresholds(self.trusted, self.plan.rules, self.plan.horizon)
 
     @cached_property
     def status(self) -> pl.DataFrame:
         """Rt and the level of each area and period."""
-        return status.status(self.data, self.nowcast, self.thresholds, self.plan.rules)
+        return status.status(
+            self.data, self.nowcast, self.thresholds, self.plan.rules, self.reporting
+        )
 
     @cached_property
     def task(self) -> Task:
         """What each model is asked."""
-        task = make_task(self.data, self.plan.horizon, self.nowcast)
+        task = make_task(self.trusted, self.plan.horizon, self.nowcast)
         return replace(task, forecasts_only=self.plan.forecasts_only)
 
     def run(self, name: str) -> ModelRun:
@@ -139,7 +169,7 @@ class Stages:
         """The forecasts and warnings of earlier weeks, scored against today's counts."""
         return track_record.score(
             self._past.before(self.data.as_of),
-            self.data,
+            self.trusted,
             self.plan.models,
             nowcast=self.nowcast,
             status=self.status,
@@ -151,7 +181,7 @@ class Stages:
         """The members' forecasts, weighted by their record."""
         forecasts = ensemble.stacked(map(self.run, self.members))
         earlier = self._past.before(self.data.as_of, ["forecasts"])
-        record = track_record.record(earlier, self.data, self.nowcast)
+        record = track_record.record(earlier, self.trusted, self.nowcast)
         return ensemble.combined(self.task, forecasts, self.plan.models, record)
 
     @cached_property
@@ -187,7 +217,7 @@ class Stages:
     @cached_property
     def estimates(self) -> np.ndarray:
         """Areas × periods: the counts that go into sums."""
-        return totals.carried_forward(self.data, self.nowcast)
+        return totals.carried_forward(self.trusted, self.nowcast)
 
     @cached_property
     def aggregates(self) -> dict[str, pl.DataFrame]:
@@ -199,7 +229,7 @@ class Stages:
         """`Week.total` and `Week.total_quantiles`."""
         plan = self.plan
         return {
-            "total": totals.total_curve(self.data, self.estimates, plan.rules, plan.horizon),
+            "total": totals.total_curve(self.trusted, self.estimates, plan.rules, plan.horizon),
             "total_quantiles": totals.total_quantiles(self.aggregates["quantiles"]),
         }
 
@@ -207,4 +237,6 @@ class Stages:
     def issued(self) -> dict[str, pl.DataFrame]:
         """This week's entry in the archive, for later weeks to score."""
         runs = [*map(self.run, self.plan.models), self.ensemble]
-        return track_record.issued(ensemble.stacked(runs), self.alerts, self.data, self.plan.models)
+        return track_record.issued(
+            ensemble.stacked(runs), self.alerts, self.trusted, self.plan.models
+        )

@@ -18,6 +18,7 @@ from arbowatch.storage.week_store import AGGREGATE, HINDCAST, ISSUED, WeekStore,
 
 # The bundle that holds each stage whose result is a single table.
 _BUNDLES = {"nowcast": "nowcast", "thresholds": "thresholds", "status": "transmission"}
+_REPORTING = ("reporting", "watch_reporting")
 _SEASONAL = ("season_totals", "season_peaks", "past_totals", "past_peaks")
 
 
@@ -54,11 +55,12 @@ class Steps:
 
     def forget(self) -> None:
         """Free the snapshot's memory."""
-        for name in ("data", "_model_stages"):
+        for name in ("data", "_first_stages", "_model_stages"):
             vars(self).pop(name, None)
 
     def all(self) -> Week:
         """Every step in turn, in this process."""
+        self.reporting()
         self.nowcast()
         self.thresholds()
         self.transmission()
@@ -69,9 +71,17 @@ class Steps:
         self.alerts()
         return self.week_store.week()
 
+    def reporting(self) -> dict[str, pl.DataFrame]:
+        """Judge whose reports are behind: `Week.reporting` and `Week.watch_reporting`."""
+        tables = {name: getattr(self._first_stages, name) for name in _REPORTING}
+        self.results.write("reporting", self.stamp, tables)
+        return tables
+
     def nowcast(self) -> pl.DataFrame:
         """Correct the latest counts for late reports."""
-        return self._save("nowcast", self._stages())
+        table = self._save("nowcast", self._first_stages)
+        del self._first_stages
+        return table
 
     def thresholds(self) -> pl.DataFrame:
         """Set each area's thresholds and endemic channel."""
@@ -118,6 +128,7 @@ class Steps:
         self.results.write(ISSUED, self.stamp, {**stages.issued, **facts})
         contents: dict[str, Any] = {
             "alerts": stages.alerts,
+            **{name: getattr(stages, name) for name in _REPORTING},
             **stages.totals,
             **{AGGREGATE + name: table for name, table in stages.aggregates.items()},
             **pack_season(stages.season),
@@ -137,6 +148,11 @@ class Steps:
         return StoredArchive(self.week_store)
 
     @cached_property
+    def _first_stages(self) -> Stages:
+        """Reporting health and the nowcast share one reporting triangle."""
+        return Stages(self.data, self._plan)
+
+    @cached_property
     def _model_stages(self) -> Stages:
         """Only the models read daily weather, and they share one task."""
         data = self.week_store.snapshot(self.stamp, self.setup.country, weather=True)
@@ -146,6 +162,9 @@ class Steps:
         """The stages, with the results of the `stored` ones loaded."""
         fits = FitCache(self.week_store.store.fits(self.week_store.watch))
         stages = Stages(data or self.data, self._plan, self._archive, fits)
+        # A week that an earlier release began lacks this bundle, and the stages then compute it.
+        if self.week_store.bundle_dir.has("reporting"):
+            vars(stages).update(self.results.read("reporting", self.stamp, _REPORTING))
         for name in stored:
             setattr(stages, name, self.results.read(_BUNDLES[name], self.stamp, [name])[name])
         return stages

@@ -185,6 +185,8 @@ def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> Outcomes:
     if nowcast is None or nowcast.is_empty():
         return Outcomes(data, reported, np.zeros(reported.shape, dtype=bool))
     observed = correction.estimates(data, nowcast).round()
+    # The nowcast also fills masked counts, and an estimate alone is no outcome.
+    observed[np.isnan(reported)] = np.nan
     waiting = np.nansum(reported, axis=0) < SETTLED_SHARE * np.nansum(observed, axis=0)
     observed[correction.incomplete(data, nowcast) | waiting] = np.nan
     return Outcomes(data, observed, np.abs(observed - reported) > 0)

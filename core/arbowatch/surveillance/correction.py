@@ -11,10 +11,12 @@ from arbowatch.surveillance.draws import nowcast_scores
 
 
 def estimates(data: Snapshot, nowcast: pl.DataFrame) -> np.ndarray:
-    """Areas × periods: the nowcast's median where there is one, and the count elsewhere."""
-    counts = data.matrix()
+    """Areas × periods: the nowcast's median where there is one, and the count elsewhere.
+
+    A masked count has a median too, as far back as the nowcast reaches.
+    """
     medians = data.spread(nowcast.filter(pl.col("quantile") == 0.5), "value", data.periods)
-    return np.where(np.isnan(medians) | np.isnan(counts), counts, medians)
+    return np.where(np.isnan(medians), data.matrix(), medians)
 
 
 def incomplete(data: Snapshot, nowcast: pl.DataFrame) -> np.ndarray:
@@ -44,34 +46,25 @@ def count_draws(
 
 
 def widen(data: Snapshot, nowcast: pl.DataFrame, forecasts: pl.DataFrame) -> pl.DataFrame:
-    """Add the doubt about the latest count to forecasts that were made from its median.
+    """Propagate the uncertainty of the newest count to forecasts made from its median.
 
     On the scale of log(1 + cases), each quantile's distance from the median becomes
-    √(forecast's² + nowcast's²), as for independent errors. Only a correction that was estimated
-    counts: a bare mark of `incomplete` leaves a model's published definition as it is.
+    √(forecast's² + nowcast's²), as for independent errors.
     """
     logs = pl.col("value").log1p()
     median = logs.filter(pl.col("quantile") == 0.5).first()
-    doubt = (
+    uncertainty = (
         nowcast.filter(pl.col("period_start") == data.as_of)
-        .filter(_is_corrected(data))
-        .select("area", "quantile", _doubt=logs - median.over("area"))
-        .filter(pl.col("_doubt") != 0)
+        .select("area", "quantile", _nowcast=logs - median.over("area"))
+        .filter(pl.col("_nowcast") != 0)
     )
-    if doubt.is_empty():
+    if uncertainty.is_empty():
         return forecasts
     centre = median.over("area", "period_start")
-    distance = ((logs - centre) ** 2 + pl.col("_doubt") ** 2).sqrt()
+    distance = ((logs - centre) ** 2 + pl.col("_nowcast") ** 2).sqrt()
     wider = (centre + (pl.col("quantile") - 0.5).sign() * distance).exp() - 1
     return (
-        forecasts.join(doubt, on=["area", "quantile"], how="left", maintain_order="left")
+        forecasts.join(uncertainty, on=["area", "quantile"], how="left", maintain_order="left")
         .with_columns(value=pl.coalesce(wider.clip(0), "value"))
-        .drop("_doubt")
+        .drop("_nowcast")
     )
-
-
-def _is_corrected(data: Snapshot) -> pl.Expr:
-    latest = data.cases.filter(pl.col("period_start") == data.as_of)
-    reported = pl.col("area").replace_strict(latest["area"], latest["cases"], default=None)
-    median = pl.col("value").filter(pl.col("quantile") == 0.5).first().over("area")
-    return (pl.col("method") != "incomplete") | (median > reported + 0.5)

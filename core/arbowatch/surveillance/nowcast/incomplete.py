@@ -1,18 +1,24 @@
 """The nowcast when nothing is known of the delays: counts stand unless they show a dip."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+from scipy.special import softmax
 
-from arbowatch.periods import Calendar
-from arbowatch.quantiles import NORMAL_SCORES
-from arbowatch.surveillance.nowcast.smoothing import Estimate, smooth, volatility
+from arbowatch.quantiles import LEVELS, NORMAL_SCORES
+from arbowatch.surveillance.delays import prior
+from arbowatch.surveillance.delays.assessment import NORMAL, Assessment, before_stall
+from arbowatch.surveillance.nowcast import known_delays
+from arbowatch.surveillance.nowcast.estimates import Estimates
 
 # A dip is a fall of the total by this many deviations more than its past leads one to expect,
 # and by this much in logs.
 DIP_SCORE, DIP_DEPTH = 3.2, 0.3
 # The upward deviation of the newest log count when there is no dip; it halves with each period.
-DOUBT = 0.06
+_DEVIATION = 0.06
+# The probability that a file lacks late reports, before its counts are looked at.
+_PROBABILITY_DELAYED = 0.4
 _TREND = 3
 
 
@@ -29,16 +35,69 @@ class Dip:
         return self.score >= DIP_SCORE
 
 
-def from_counts(counts: np.ndarray, periods: int, calendar: Calendar) -> np.ndarray:
-    """Quantiles of the last `periods`, as areas × periods × levels."""
-    dip = find_dip(counts, periods, calendar.per_year)
-    if dip.found:
-        return _lifted(counts, periods, calendar)
+def estimate(state: Assessment, width: int, periods: int, weights: Path | None) -> Estimates:
+    """Estimate the last `periods` counts, and the untrusted ones among the last `width`."""
+    periods = min(periods, width)
+    untrusted = state.states[:, -width:] != NORMAL
+    is_open = np.arange(width)[::-1] < periods + state.staleness[:, None]
+    trusted = before_stall(np.where(state.stopped, np.nan, state.counts), state.staleness)
+    dip = find_dip(trusted, periods, state.per_year)
+    hidden = (
+        0.0 if dip.found or not periods else _probability_of_hidden_delay(trusted, state.per_year)
+    )
+    wanted = untrusted | (is_open & dip.found)
+    wanted[:, width - periods :] |= hidden > LEVELS[0]
+    values = known_delays.predict(state, state.assumed_shares(width + 1), wanted, weights)
+    if dip.found or not periods:
+        return Estimates.of(values, "incomplete")
+
     # A fall that is only suspect leaves the median alone, and opens the upper side.
     suspicion = np.clip(2 * dip.score / DIP_SCORE - 1, 0, 1)
-    doubt = (DOUBT + suspicion * dip.depth / 2) * 0.5 ** np.arange(periods)[::-1]
-    latest = counts[:, -periods:, None]
-    return latest + (latest + 1) * np.expm1(doubt[:, None] * np.maximum(NORMAL_SCORES, 0))
+    deviation = (_DEVIATION + suspicion * dip.depth / 2) * 0.5 ** np.arange(periods)[::-1]
+    latest = state.counts[:, -periods:, None]
+    standing = latest + (latest + 1) * np.expm1(deviation[:, None] * np.maximum(NORMAL_SCORES, 0))
+    if hidden > LEVELS[0]:
+        # The upper quantiles of a mixture: the count is final, or else it is delayed.
+        upper = 1 - hidden < LEVELS
+        nearest = np.abs(LEVELS[:, None] - (1 - (1 - LEVELS[upper]) / hidden)).argmin(axis=0)
+        standing[..., upper] = np.fmax(standing[..., upper], values[:, -periods:, nearest])
+    np.copyto(values[:, -periods:], standing, where=~untrusted[:, -periods:, None])
+    return Estimates.of(values, "incomplete")
+
+
+def lift_remaining_dip(
+    state: Assessment, found: Estimates, periods: int, weights: Path | None
+) -> Estimates:
+    """Lift a dip that is left after the correction: the known delays were not all of them.
+
+    A line list with dates of notification but not of entry shows only the first part of the wait.
+    """
+    corrected = found.medians(state.counts)
+    if np.isnan(corrected[:, -1]).all() or not find_dip(corrected, periods, state.per_year).found:
+        return found
+    rest = replace(
+        state,
+        counts=corrected,
+        staleness=np.zeros_like(state.staleness),
+        shares=None,
+        new_reports=None,
+    )
+    lifted = estimate(rest, found.values.shape[1], periods, weights)
+    return found.overlaid(
+        lifted, ~np.isnan(lifted.values[..., 0]) & ~state.stopped[:, -found.values.shape[1] :]
+    )
+
+
+def _probability_of_hidden_delay(counts: np.ndarray, per_year: int) -> float:
+    """The probability of late reports in counts that are too few to show them as a dip."""
+    candidates = [np.ones(6), *(prior.by_period(weekly, 6, per_year) for weekly in prior.PLAUSIBLE)]
+    odds = [
+        1 - _PROBABILITY_DELAYED,
+        *[_PROBABILITY_DELAYED / len(prior.PLAUSIBLE)] * len(prior.PLAUSIBLE),
+    ]
+    final = softmax(prior.log_likelihood(counts, np.array(candidates), per_year) + np.log(odds))[0]
+    usual = np.nansum(counts[:, -4:], axis=0).max()
+    return min(float(1 - final), 0.45) / (1 + (usual / 40) ** 2)
 
 
 def find_dip(counts: np.ndarray, periods: int, per_year: int) -> Dip:
@@ -91,35 +150,3 @@ def _earlier_years(change: np.ndarray, per_year: int) -> np.ndarray:
     years = np.pad(change, (0, -len(change) % per_year)).reshape(-1, per_year)
     means = (np.cumsum(years, axis=0) - years) / np.arange(1, len(years) + 1)[:, None]
     return means.ravel()[: len(change)]
-
-
-def _lifted(counts: np.ndarray, periods: int, calendar: Calendar) -> np.ndarray:
-    """Carry the total on from before the dip, and share the missing cases among the areas."""
-    window = counts[:, -periods - calendar.periods_in(8) - 1 :]
-    periods = min(periods, window.shape[1] - 1)
-    course, _ = _total(window)
-    start = len(course) - periods - 1
-    growth = (course[start] - course[max(start - _TREND, 0)]) / _TREND
-    # Older periods lack a few reports too, so only a clear fall before the dip is carried on.
-    growth = growth if growth > 0 else min(growth + 0.07, 0)
-    expected = course.copy()
-    for step in range(start + 1, len(course)):
-        growth *= 0.8
-        expected[step] = max(expected[step - 1] + growth, course[step])
-        growth = max(growth, (expected[step] - expected[step - 1]) / 2)
-    share = np.broadcast_to(np.exp(course - expected), window.shape)
-    change = volatility(counts[:, :-periods], calendar.per_year)
-    error = 0.6 * (1 - share) ** 0.7 + 0.01
-    estimate = smooth(window, share, error, change, shared=False)
-    latest = np.nan_to_num(window)
-    pending = np.maximum(estimate.centre - latest, 0) * ~np.isnan(window)
-    # The areas' own courses decide who gets the missing cases; the total decides how many.
-    missing = (latest.sum(axis=0) + 0.5) * (1 / share[0] - 1)
-    pending *= missing / np.maximum(pending.sum(axis=0), 1e-9)
-    centre = latest + pending
-    ahead = np.maximum(np.arange(len(course)) - start, 0)
-    unknown = np.median(change) * ahead * centre**2
-    # The periods before a dip may lack reports that their totals do not betray.
-    hidden = (1 - share[0, -1]) * 0.5 ** np.arange(len(course))[::-1] * centre / 2
-    estimate = Estimate(centre, estimate.variance + unknown + hidden**2, pending + 2 * hidden)
-    return np.maximum(estimate.quantiles(), window[..., None])[:, -periods:]

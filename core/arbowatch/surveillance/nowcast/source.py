@@ -1,20 +1,73 @@
 """The nowcast from a source's own estimate and 95% interval."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from arbowatch.quantiles import NORMAL_SCORES
+from arbowatch.quantiles import MEDIAN, NORMAL_SCORES
+from arbowatch.surveillance.delays.shares import Shares
+from arbowatch.surveillance.nowcast.estimates import Estimates
 
 _BOUND_SCORE = 1.959964
+# The weight of the source's estimate against ours when there is no download to learn from, and
+# the part of that weight which is left after each download.
+_WEIGHT, _WEIGHT_DECAY = 0.35, 0.85
 
 
-def is_corrected(
-    counts: np.ndarray, estimate: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    """Where the source does more than repeat the count."""
-    return (np.abs(estimate - counts) > 1e-6) | (high > low)
+@dataclass(frozen=True)
+class Stated:
+    """The last periods' counts with the source's estimates and bounds, as areas × periods."""
+
+    counts: np.ndarray
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    def corrected(self) -> np.ndarray:
+        """Where the source does more than repeat the count."""
+        return (np.abs(self.estimate - self.counts) > 1e-6) | (self.high > self.low)
+
+    def is_live(self) -> bool:
+        """Whether the source corrects the newest period, as it does in a fresh download."""
+        return bool(self.corrected()[:, -1].any())
+
+    def covered_areas(self) -> np.ndarray:
+        """The areas that the source has an estimate for."""
+        if self.is_live():
+            # A source that corrects other areas has given up on this one, which is not yet final.
+            return np.asarray(self.corrected().any(axis=1))
+        newest = self.counts.shape[1] - 1 - np.argmax(~np.isnan(self.counts[:, ::-1]), axis=1)
+        return ~np.isnan(self.estimate[np.arange(len(newest)), newest])
+
+    def estimates(self, open_periods: int) -> Estimates:
+        """The source's figures for the periods that it corrects, and at least `open_periods`."""
+        periods = np.flatnonzero(self.corrected()[:, ::-1].any(axis=0)).max(initial=0) + 1
+        recent = np.s_[:, -max(periods, open_periods) :]
+        stated = self.counts, self.estimate, self.low, self.high
+        values = _quantiles(*(part[recent] for part in stated))
+        return Estimates.of(values, "source", self.counts.shape[1])
 
 
-def from_source(
+def blend(
+    own: Estimates, stated: Stated, areas: np.ndarray, shares: Shares, method: str
+) -> Estimates:
+    """Move our quantiles towards the source's estimate in `areas`, on the scale of log(1 + cases).
+
+    The source knows each case's delay, which a watch learns only as its downloads accumulate.
+    """
+    weight = _WEIGHT * _WEIGHT_DECAY**shares.downloads
+    logs = np.log1p(own.values)
+    apart = np.log1p(stated.estimate.clip(0)) - logs[..., MEDIAN]
+    # The limit keeps a wild estimate of the source's from taking ours with it.
+    shift = weight * np.nan_to_num(apart).clip(-1.5, 1.5)
+    # The tail that the median moves away from stays, so that disagreement widens the interval.
+    behind = np.clip(-np.sign(shift)[..., None] * NORMAL_SCORES / _BOUND_SCORE, 0, 1)
+    values = np.expm1(logs + shift[..., None] * (1 - behind)).round()
+    values = np.maximum(values, np.round(shares.floor * stated.counts)[..., None])
+    return own.overlaid(Estimates.of(values, method), areas[:, None] & ~np.isnan(apart))
+
+
+def _quantiles(
     counts: np.ndarray, estimate: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """Quantiles through the estimate and its bounds, normal in log(1 + cases) on each side.

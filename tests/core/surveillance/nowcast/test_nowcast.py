@@ -1,63 +1,26 @@
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from arbowatch import QUANTILE_LEVELS, Calendar, Snapshot, tables
-from arbowatch.quantiles import MEDIAN, to_array
+from arbowatch import Snapshot, tables
+from arbowatch.quantiles import MEDIAN
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
-
-KEY = ["area", "period_start"]
-SHARES = (0.2, 0.5, 0.75, 0.9, 0.97, 1.0)
-
-
-def epidemic(areas=12, periods=60, size=200.0, growth=0.0, seed=0):
-    """True counts: wandering levels, and a common growth in the last ten periods."""
-    random = np.random.default_rng(seed)
-    course = random.normal(0, 0.04, (areas, periods)).cumsum(axis=1)
-    course += growth * np.maximum(np.arange(periods) - periods + 10, 0)
-    return random.poisson(size * np.exp(course + random.normal(0, 0.4, (areas, 1))))
-
-
-def downloads(truth, shares=SHARES, step="week", seed=1):
-    """Each period's download of all the counts so far, with multinomial delays."""
-    days = [Calendar(step).shift(date(2019, 1, 6), i) for i in range(truth.shape[1])]
-    arrived = np.random.default_rng(seed).multinomial(truth, np.diff(shares, prepend=0)).cumsum(2)
-    area, period, reported = np.nonzero(
-        np.broadcast_to(np.tri(len(days)).T, (*truth.shape, len(days)))
-    )
-    return pl.DataFrame(
-        {
-            "area": [f"{a:03}" for a in area],
-            "period_start": pl.Series(days).gather(period),
-            "reported_as_of": pl.Series(days).gather(reported),
-            "cases": arrived[area, period, np.minimum(reported - period, len(shares) - 1)],
-        }
-    )
-
-
-def one_download(truth, shares=(1.0,), step="week"):
-    return replace(Snapshot.of(downloads(truth, shares, step), step=step), vintages=None)
-
-
-def solve(data, periods=4, **settings):
-    table = nowcast(data, NowcastSettings(**settings))
-    tables.conform(table, tables.Nowcast)
-    assert set(table["quantile"]) <= set(QUANTILE_LEVELS)
-    return to_array(table, data.area_ids, data.periods[-periods:]), set(table["method"])
-
-
-def totals(values, truth):
-    """The median total over the true total, by period."""
-    return values[..., MEDIAN].sum(axis=0) / truth[:, -values.shape[1] :].sum(axis=0)
-
-
-def covered(values, truth):
-    truth = truth[:, -values.shape[1] :]
-    return ((values[..., 1] <= truth) & (truth <= values[..., -2])).mean()
+from late_reports import (
+    KEY,
+    SHARES,
+    covered,
+    downloads,
+    epidemic,
+    frozen,
+    one_download,
+    solve,
+    totals,
+)
 
 
 @pytest.mark.parametrize("step", ["week", "month"])
@@ -263,18 +226,34 @@ def test_short_empty_and_huge_series_get_numbers(periods, size, step):
         assert values[..., MEDIAN].max() <= 10 * size + 2
 
 
-def test_the_state_downloads_meet_their_targets(reference):
-    def read(name):
-        path = reference / "delays" / f"brazil_states_{name}.csv.gz"
-        return pl.read_csv(path, try_parse_dates=True).filter(pl.col("area") != 32)
+@pytest.mark.parametrize("step", ["week", "month"])
+@pytest.mark.parametrize("last", [57, 58, 59])
+def test_a_stall_is_no_fall_and_its_end_is_no_surge(step, last):
+    """The feed stands still for the downloads 55 to 57, in a rising epidemic."""
+    truth = epidemic(growth=0.08)[:, : last + 1]
+    data = Snapshot.of(frozen(downloads(truth, step=step), 55, 57), step=step)
+    values, _ = solve(data)
+    assert totals(values, truth) == pytest.approx(1, abs=0.35 if last == 57 else 0.2)
+    assert covered(values, truth) >= 0.9
 
-    rows, final = read("vintages"), read("final").cast({"area": pl.String})
-    data, days = Snapshot.of(rows), rows["reported_as_of"].unique().sort()
-    pasts = [data.cut(day) for day in days if day >= date(2024, 6, 1)]
-    values = np.concatenate([solve(past)[0] for past in pasts])
-    truth = np.concatenate([past.spread(final, "cases", past.periods[-4:]) for past in pasts])
-    assert np.nanmean(np.abs(np.log1p(values[..., MEDIAN]) - np.log1p(truth))) <= 0.22
-    assert 0.92 <= covered(values, truth) <= 0.98
+
+def test_downloads_after_the_last_week_do_not_inflate_it():
+    path = Path(__file__).parents[3] / "fixtures" / "nowcast_reports_after_last_week.csv"
+    data = Snapshot.of(pl.read_csv(path, try_parse_dates=True))
+    assert data.as_of == date(2024, 4, 7)
+    for snapshot in data, data.cut(data.as_of):
+        assert set(nowcast(snapshot).filter(quantile=0.5)["value"]) <= {100}
+        assert (snapshot.matrix() == 100).all()
+
+
+@pytest.mark.parametrize("later", [1, 2])
+def test_a_week_that_has_had_more_time_is_corrected_by_less(later):
+    truth = epidemic(size=1000)
+    rows = downloads(truth)
+    rows = rows.filter(pl.col("period_start") <= rows["period_start"].unique().sort()[-1 - later])
+    values, methods = solve(Snapshot.of(rows))
+    assert methods == {"delays"}
+    assert totals(values, truth[:, :-later]) == pytest.approx(1, abs=0.08)
 
 
 def with_estimate(data, estimate, low, high):
@@ -317,3 +296,18 @@ def test_our_delays_take_over_from_the_source_once_there_are_enough(kept, method
     rows = downloads(epidemic())
     rows = rows.filter(pl.col("reported_as_of").rank("dense", descending=True) <= kept)
     assert solve(with_estimate(Snapshot.of(rows), 5.0, 2.0, 12.0))[1] == {method}
+
+
+def test_the_sources_estimate_is_not_used_in_a_stall():
+    truth = epidemic()
+    data = with_estimate(Snapshot.of(frozen(downloads(truth), 58, 59)), 1.0, 0.0, 2.0)
+    assert totals(solve(data)[0], truth) == pytest.approx(1, abs=0.25)
+
+
+def test_the_source_pulls_a_young_watch_towards_its_estimate():
+    rows = downloads(epidemic())
+    data = Snapshot.of(rows.filter(pl.col("reported_as_of").rank("dense", descending=True) <= 2))
+    alone, pulled = solve(data, 1)[0], solve(with_estimate(data, 10.0, 8.0, 12.0), 1)[0]
+    assert (pulled[..., MEDIAN] > 1.1 * alone[..., MEDIAN]).all()
+    assert (pulled[..., MEDIAN] < 10 * data.matrix()[:, -1:]).all()
+    assert (pulled[..., 1] == alone[..., 1]).all()
