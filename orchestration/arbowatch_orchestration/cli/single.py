@@ -95,9 +95,10 @@ def _one_model(
     from arbowatch.registry import installed
 
     setup, name = data.setup(), (name or installed().preferred_model(wanted)).lower()
-    models = setup.settings.models
-    models = {**models, name: models.get(name, {}) | model_options(option)}
-    _check_gives(name, wanted, models[name])
+    options = setup.settings.models.get(name, {}) | model_options(option)
+    _check_gives(name, wanted, options)
+    # The ensemble is no plugin, so it must not get a table under [models].
+    models = setup.settings.models | ({name: options} if options else {})
     snapshot = data.snapshot(setup)
     with terminal.progress() as progress:
         settings = setup.settings.model_copy(update={"models": models})
