@@ -212,7 +212,15 @@ class Stages:
         """The alerts table that any one model's forecasts would give."""
         previous = self._past.last_warnings(self.data.as_of)
         rules = self.warning_rules
-        return alerts.alerts(self.data, self.status, self.thresholds, forecasts, rules, previous)
+        return alerts.alerts(
+            self.data,
+            self.status,
+            self.thresholds,
+            forecasts,
+            rules,
+            previous,
+            nowcast=self.nowcast,
+        )
 
     @cached_property
     def estimates(self) -> np.ndarray:

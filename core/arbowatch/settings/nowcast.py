@@ -1,12 +1,14 @@
 """The ``[nowcast]`` table of ``arbowatch.toml``."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from arbowatch.periods import Calendar
 from arbowatch.settings.base import RelativePath, StrictModel
+
+if TYPE_CHECKING:
+    from arbowatch.periods import Calendar
 
 
 def _as_tuple(value: Any) -> Any:
@@ -54,11 +56,11 @@ class NowcastSettings(StrictModel):
     min_downloads: int = Field(default=6, ge=2)
     weights: Annotated[RelativePath, AfterValidator(_existing)] | None = None
 
-    def longest_delay(self, calendar: Calendar) -> int:
+    def longest_delay(self, calendar: "Calendar") -> int:
         """`max_delay`, or its default in the periods of `calendar`."""
         return self.max_delay or calendar.periods_in(26)
 
-    def open_periods(self, calendar: Calendar) -> int:
+    def open_periods(self, calendar: "Calendar") -> int:
         """`incomplete_periods`, or its default in the periods of `calendar`."""
         if self.incomplete_periods is None:
             return calendar.periods_in(4)

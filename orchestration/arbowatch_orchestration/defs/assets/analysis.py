@@ -22,14 +22,20 @@ def analysis_assets(
     """From the nowcast to the alerts, with one asset for each available model."""
     models = [_model_asset(model, partitions) for model in available_models(settings).values()]
     steps: list[tuple[Callable[[WeekRun], Metadata], str, Sequence[Any]]] = [
-        (nowcast, "situation", ["cases"]),
-        (thresholds, "situation", ["cases", "areas"]),
+        (reporting, "situation", ["cases"]),
+        (nowcast, "situation", ["cases", "reporting"]),
+        (thresholds, "situation", ["cases", "areas", "reporting"]),
         (transmission, "situation", ["nowcast", "thresholds", "climate"]),
         (track_record, "forecast", ["transmission"]),
         (ensemble, "forecast", ["track_record", *models]),
         (alerts, "forecast", ["ensemble", "transmission"]),
     ]
     return [*models, *(_step_asset(*step, partitions) for step in steps)]
+
+
+def reporting(run: WeekRun) -> Metadata:
+    """Whose reports are slow, stalled, catching up or silent."""
+    return {"watch": run.steps.reporting()["watch_reporting"]["reporting"][-1]}
 
 
 def nowcast(run: WeekRun) -> Metadata:
