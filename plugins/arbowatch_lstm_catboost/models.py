@@ -16,6 +16,8 @@ class _Pooled(Model):
     labels = LABELS
     refit = "year"
     version = 2
+    # They add nothing to the default ensemble and are slow, so a watch has to name them.
+    weekly = False
     options_type = Settings
     options: Settings
 
@@ -72,7 +74,6 @@ class LstmCatBoost(_Pooled):
 
     name = "lstm-catboost"
     description = "The mean of lstm and catboost (Schneider et al.)"
-    weekly = False
     prior_weight = 0.0
 
     def members(self) -> tuple[_Single, ...]:

@@ -6,7 +6,6 @@ from dataclasses import asdict
 import polars as pl
 
 from arbowatch import Calendar, Message, Model, Needs, Prediction, State, Task, seasonal
-from arbowatch.periods import Step
 from arbowatch_richards import forecast, scanner
 from arbowatch_richards.options import ScanOptions
 from arbowatch_richards.projection import Calibration
@@ -23,11 +22,9 @@ class Richards(Model):
     preferred_for = ("epidemics",)
     explainer = ("peak-week", {"engine": "compiled", "explain_past": True})
     refit = "quarter"
-    prior_weight = 0.5
+    # Its short-term forecasts add nothing to the ensemble.
+    prior_weight = 0.0
     options_type = ScanOptions
-
-    def weight(self, horizon: int, step: Step) -> float:
-        return self.prior_weight if horizon <= forecast.HORIZONS else 0.0
 
     def fit(self, task: Task, previous: State | None) -> State:
         state = forecast.learn(task.data)
