@@ -65,8 +65,9 @@ def _read(files: list[Path], data: Data, setup: "Setup", snapshot: "Snapshot | N
 
     from arbowatch.reading import api
     from arbowatch_reports.atlas import Atlas, read_epidemics
+    from arbowatch_reports.atlas.episcanner import with_season_of
 
-    watch, country, calendar = setup.watch, setup.country, setup.country.calendar()
+    watch, country = setup.watch, setup.country
     if snapshot and snapshot.calendar.step != "week":
         raise InputError(
             "the atlas draws weekly counts, and these are monthly",
@@ -74,6 +75,8 @@ def _read(files: list[Path], data: Data, setup: "Setup", snapshot: "Snapshot | N
             remedy="Give --epidemics without --cases.",
         )
     table, disease = read_epidemics(files, country, watch.disease if snapshot else data.disease)
+    country = with_season_of(table, country)
+    calendar = country.calendar()
     if day := data.day():
         table = table.filter(pl.col("season") < calendar.season_of(calendar.shift(day, 1)))
         if table.is_empty():

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from arbowatch import Country, Message, Snapshot, tables
+from arbowatch import Country, Message, Snapshot, seasonal, tables
 
 MAX_REGIONS = 12
 _OPTIONAL = {"name": pl.String, "region": pl.String, "state": pl.String, "population": pl.Float64}
@@ -63,10 +63,19 @@ class Atlas:
         )
 
     @cached_property
+    def at_bound(self) -> pl.DataFrame:
+        """The `area, season` of the epidemics whose curve lies at a limit of the fit."""
+        flagged = seasonal.without_bound_fits(self.epidemics).filter("at_bound")
+        return flagged.select("area", "season")
+
+    @cached_property
     def rows(self) -> pl.DataFrame:
-        """The epidemics, with their area's `name, region, state` and the season's `population`."""
+        """The other epidemics, with `name, region, state` and the season's `population`."""
         places = self.places.select("area", *_OPTIONAL)
-        rows = self.epidemics.drop(_OPTIONAL, strict=False).join(places, on="area", how="left")
+        fitted = seasonal.without_bound_fits(self.epidemics).filter(
+            pl.col("at_bound").ne_missing(True)
+        )
+        rows = fitted.drop(_OPTIONAL, strict=False).join(places, on="area", how="left")
         if self.data is not None and self.data.has("population"):
             season = self.data.calendar.season_expr(pl.col("period_start"))
             people = self.data.cases.group_by("area", season=season).agg(pl.mean("population"))

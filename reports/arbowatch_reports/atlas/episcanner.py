@@ -4,6 +4,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -23,6 +24,7 @@ _OURS = {
 }
 _NUMBERS = ("r0", "beta", "gamma", "alpha", "peak_week", "total_cases", "fit_error")
 _INTERVALS = ("peak_week_low", "peak_week_high", "total_cases_low", "total_cases_high")
+_FLAGS = ("at_bound", "onset_at_bound")
 _NEEDED = ("area", "season", *_NUMBERS, "onset", "end", "duration")
 _REMEDY = "Give the output of `arbowatch scan`, or a table in the fields of the Episcanner API."
 
@@ -83,6 +85,16 @@ def read_epidemics(
     return tables.conform(table.drop("disease"), tables.Epidemics), disease
 
 
+def with_season_of(epidemics: pl.DataFrame, country: Country) -> Country:
+    """If the country states no start of its season, take the one that `peak_week` counts from."""
+    calendar = country.calendar()
+    start = calendar.shift_expr(pl.col("peak"), -pl.col("peak_week").round().cast(pl.Int64))
+    week = epidemics.select(calendar.number_expr(start).drop_nulls().mode().min()).item()
+    if country.states_season or week is None:
+        return country
+    return replace(country, season_start_week=min(week, calendar.per_year))
+
+
 def _read(path: Path, country: Country) -> pl.DataFrame:
     text = _cells(path)
     theirs = {field: name for field, name in _OURS.items() if name not in text.columns}
@@ -94,7 +106,7 @@ def _read(path: Path, country: Country) -> pl.DataFrame:
     if "simulated" in text.columns and not country.simulated:
         raise InputError("holds simulated epidemics", file=path, remedy="Give --country simulated.")
     named = [disease for disease in ICD10 if disease[:4] in path.name.lower()]
-    defaults = dict.fromkeys(("name", *_INTERVALS)) | {
+    defaults = dict.fromkeys(("name", *_INTERVALS, *_FLAGS)) | {
         "complete": "true",
         "disease": named[0] if len(named) == 1 else None,
     }
@@ -103,11 +115,16 @@ def _read(path: Path, country: Country) -> pl.DataFrame:
         for name, value in defaults.items()
         if name not in text.columns
     )
-    calendar = country.calendar()
+    # The exports leave the numbers of such a fit blank, and the atlas would not show them.
+    text = text.filter(pl.col("at_bound").str.to_lowercase().ne_missing("true"))
     table = text.select(
         **_parsers(country), name="name", disease=pl.col("disease").str.to_lowercase()
     )
     _fail_if_unreadable(text, table, path)
+    if "peak" in text.columns:
+        dated = table.with_columns(text["peak"].str.head(10).str.to_date("%Y-%m-%d", strict=False))
+        country = with_season_of(dated, country)
+    calendar = country.calendar()
     start = calendar.start_of_expr(
         pl.col("season") - (calendar.season_start_week > 1), pl.lit(calendar.season_start_week)
     )
@@ -162,7 +179,10 @@ def _parsers(country: Country) -> dict[str, pl.Expr]:
         "duration": number("duration", 0, 53).cast(pl.Int64),
         "onset": day("onset"),
         "end": day("end"),
-        "complete": pl.col("complete").str.to_lowercase().replace_strict(truth, default=None),
+        **{
+            name: pl.col(name).str.to_lowercase().replace_strict(truth, default=None)
+            for name in ("complete", *_FLAGS)
+        },
     }
 
 

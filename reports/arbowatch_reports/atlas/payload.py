@@ -65,8 +65,11 @@ def counts(atlas: Atlas) -> dict[str, Any] | None:
     season = data.calendar.season_expr(pl.col("period_start"))
     counted = data.cases.group_by("area", season=season).agg(pl.count("cases"))
     unknown = counted.filter(pl.col("cases") == 0).select("area", "season")
-    if atlas.unfitted is not None:
-        unknown = pl.concat([unknown, atlas.unfitted.select("area", "season")])
+    for unusable in (atlas.unfitted, atlas.at_bound):
+        if unusable is not None:
+            unknown = pl.concat(
+                [unknown, unusable.select("area", "season")], how="vertical_relaxed"
+            )
     listed = atlas.places.select("area")
     for table in (series, unknown.group_by("area").agg(unknown=pl.col("season").sort())):
         listed = listed.join(table, on="area", how="left", maintain_order="left")

@@ -19,7 +19,7 @@ def for_scripts(t: Translator, from_file: bool) -> dict[str, str]:
     return measures(t) | {
         "season": t("Season {season}"),
         "noEpidemic": t("No epidemic listed") if from_file else t("No epidemic"),
-        "unknown": t("Too few counts"),
+        "unknown": t("No usable fit"),
         "running": t("Season not over: projected"),
         "missing": t("Weeks without a count: {count}"),
         "noMatch": t("No area of that name"),

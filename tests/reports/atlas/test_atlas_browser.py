@@ -63,7 +63,7 @@ def test_the_map_follows_the_measure_and_tells_calm_from_silent(small, show):
     page = show(small)
     by_r0 = fills(page)
     assert len(set(by_r0)) == 5
-    assert page.locator("#legend li").all_inner_texts()[-2:] == ["No epidemic", "Too few counts"]
+    assert page.locator("#legend li").all_inner_texts()[-2:] == ["No epidemic", "No usable fit"]
     page.select_option("#measure", "duration")
     assert fills(page)[0] == by_r0[2]
     page.select_option("#measure", "peak_week")
@@ -92,7 +92,7 @@ def test_an_area_is_picked_on_the_map_or_by_name(small, show):
     page.check("#cumulative")
     assert "Cumulative" in page.locator("#cards svg").first.get_attribute("aria-label")
     page.click("[data-index='4']")
-    assert page.inner_text("#cards") == "Too few counts"
+    assert page.inner_text("#cards") == "No usable fit"
 
 
 def test_the_analyses_are_drawn_and_accessible(small, show):

@@ -9,13 +9,13 @@ from polars.testing import assert_frame_equal
 from scipy.stats import ttest_ind
 from typer.testing import CliRunner
 
-from arbowatch import InputError
+from arbowatch import InputError, seasonal
 from arbowatch.country import GENERIC
 from arbowatch.reading.api import read_enso
 from arbowatch_brazil import BRAZIL
 from arbowatch_orchestration.cli import app
 from arbowatch_reports.atlas import Atlas, analysis, read_epidemics, render
-from arbowatch_reports.atlas.episcanner import to_api
+from arbowatch_reports.atlas.episcanner import to_api, with_season_of
 from arbowatch_simulated import simulate
 
 
@@ -112,7 +112,7 @@ def test_the_command_scans_and_takes_what_scan_wrote(command, tmp_path):
     ]
     assert len(tables[0]) == 3
     assert tables[0] == tables[1]
-    assert f"Epidemics: {pl.read_csv('scan.csv').height}." in scanned
+    assert f"Epidemics: {pl.read_csv('scan.csv').filter(at_bound=False).height}." in scanned
     assert 'id="shap"' in scanned
     assert "give them with --cases" in read
 
@@ -138,3 +138,21 @@ def test_the_published_epidemics_give_table_1(reference, disease, epidemics, are
         _, by_season = analysis.enso_by_season(read_enso(reference / "enso/meiv2.data"), kept)
         tests = analysis.enso_tests(kept, by_season)
         assert [test.region for test in tests if test.p > 0.0001] == ["Norte"]
+
+
+def test_a_fit_at_a_bound_gives_no_statistic(small):
+    flagged = small.epidemics.with_columns(at_bound=pl.col("area") == "00")
+    atlas = replace(small, epidemics=flagged)
+    assert set(atlas.rows["area"]) == {"01", "02"}
+    assert "mean nothing: 6." in render(atlas)
+
+
+def test_a_scan_with_a_learnt_season_and_a_blank_fit_reads_back(small, tmp_path):
+    kept = small.epidemics.filter(pl.col("area") != "00").select("area", "season", "peak")
+    blank = seasonal.without_bound_fits(
+        small.epidemics.with_columns(at_bound=pl.col("area") == "00")
+    )
+    blank.write_csv(tmp_path / "epidemics.csv")
+    table, _ = read_epidemics([tmp_path / "epidemics.csv"], GENERIC)
+    assert_frame_equal(table.select(kept.columns), kept)
+    assert with_season_of(table, GENERIC).calendar() == small.country.calendar()
