@@ -18,7 +18,7 @@ PARTIAL = ".partial"
 def write_atomic(path: Path, content: bytes | str) -> None:
     """Replace `path` whole or not at all; text is written as UTF-8."""
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
-    with _explained(path):
+    with explained_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
@@ -35,7 +35,7 @@ def write_atomic(path: Path, content: bytes | str) -> None:
 def locked(path: Path) -> Iterator[None]:
     """Hold a lock between processes; the system frees it if the holder dies."""
     lock = FileLock(path)
-    with _explained(path):
+    with explained_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     try:
@@ -51,7 +51,8 @@ def slug(text: str) -> str:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained_write_errors(path: Path) -> Iterator[None]:
+    """Turn a failure to write under `path` into a `StoreError` with a remedy."""
     try:
         yield
     except OSError as error:

@@ -48,7 +48,7 @@ class Outline:
 
 def outline(areas: pl.DataFrame, width: int = 600, height: int = 440) -> Outline | None:
     """Fit the areas table's shapes into a canvas of at most that size; None if it has none."""
-    places = _places(areas)
+    places = geometries(areas)
     if places.empty:
         return None
     centres = shapely.get_coordinates(places.envelope.to_numpy())
@@ -72,7 +72,8 @@ def outline(areas: pl.DataFrame, width: int = 600, height: int = 440) -> Outline
     return Outline(int(size[0]), int(size[1]), dict(zip(places.index[finite], shapes, strict=True)))
 
 
-def _places(areas: pl.DataFrame) -> geopandas.GeoSeries:
+def geometries(areas: pl.DataFrame) -> geopandas.GeoSeries:
+    """Each area's valid boundary, or else its point, by id; areas with neither are left out."""
     shapes = np.full(areas.height, None, dtype=object)
     if "geometry" in areas.columns:
         shapes = shapely.from_wkb(areas["geometry"].to_list(), on_invalid="ignore")

@@ -1,4 +1,4 @@
-"""The assets that tell people: bulletin, exports, mail and the national edition."""
+"""The assets that tell people: bulletin, mail, site, exports and the national edition."""
 
 import base64
 from pathlib import Path
@@ -13,6 +13,7 @@ from arbowatch_orchestration.defs.assets.inputs import WEEKLY
 from arbowatch_orchestration.defs.resources import WeekResource
 from arbowatch_reports.publishing import approval, folders, sending
 from arbowatch_reports.publishing.national import publish_national
+from arbowatch_reports.publishing.site import publish_site
 
 _BACKFILL_TAG = "dagster/backfill"
 
@@ -35,7 +36,7 @@ class MailConfig(dg.Config):
 
 
 def output_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
-    """The last three depend on the bulletin alone, so a fault in one holds back no other."""
+    """Mail, exports and the national edition need only the bulletin, so none holds back another."""
     shared: dict[str, Any] = {"group_name": "outputs", "partitions_def": partitions}
     after = {"deps": ["bulletin"], **shared}
     delivered = dg.AssetCheckSpec(
@@ -45,6 +46,8 @@ def output_assets(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefiniti
         dg.asset(bulletin, deps=["alerts"], freshness_policy=WEEKLY, **shared),
         # Mail goes first, so that readers do not wait for the exports.
         dg.asset(mail, check_specs=[delivered], op_tags={"dagster/priority": "1"}, **after),
+        # The mail step is the one that records an approval.
+        dg.asset(site, deps=["mail"], op_tags={"dagster/priority": "1"}, **shared),
         dg.asset(exports, **after),
         dg.asset(national, op_tags={"dagster/priority": "-1"}, **after),
     ]
@@ -102,6 +105,15 @@ def mail(
         metadata={"sent": len(report.addresses("sent")), "deliveries": "\n".join(lines)},
         check_results=[dg.AssetCheckResult(passed=not report.problems)],
     )
+
+
+def site(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
+    """A page for each area and region, and the front page. Past weeks and drafts change neither."""
+    with week.step(context, "site") as run:
+        update = publish_site(run.setup, run.week_store, run.edition)
+    address = dg.MetadataValue.url(f"{week.settings.operations.bulletin_url.rstrip('/')}/")
+    outcome = {"unchanged": update.reason} if update.reason else {"pages": update.pages}
+    return dg.MaterializeResult(metadata={"front page": address, **outcome})
 
 
 def national(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:

@@ -1,0 +1,139 @@
+"""How far a place's figures can be trusted: its reports, and our record there."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from arbowatch.results import Week
+from arbowatch_reports.common.i18n import Translator
+from arbowatch_reports.site.series import Series
+
+# Fewer forecasts than this say nothing about a place.
+_MIN_FORECASTS = 8
+_LATEST_WEEKS = 4
+
+
+def reporting_caveat(row: dict[str, Any], t: Translator) -> str | None:
+    """What a reader must know before the figures, if the place's reports are behind."""
+    day = row.get("behind_since")
+    match row.get("reporting"):
+        case "slow":
+            return t(
+                "Far fewer reports than usual have come since {day}. A fall may not be real.",
+                day=day,
+            )
+        case "stalled":
+            return t(
+                "Next to no reports have come since {day}. The counts since then "
+                "say nothing of the true situation.",
+                day=day,
+            )
+        case "silent":
+            return t("No reports have come since {day}. Silence does not mean no cases.", day=day)
+        case "catching_up":
+            return t(
+                "Reports held up since {day} are now arriving. The latest counts "
+                "may still change a lot.",
+                day=day,
+            )
+    return None
+
+
+def completeness(series: Series, t: Translator) -> list[list[str]]:
+    """For each place, sentences on its missing counts and on the reports still to come."""
+    calendar, past = series.calendar, len(series.recent)
+    latest = slice(max(past - calendar.periods_in(_LATEST_WEEKS), 0), past)
+    reported = np.nansum(series.reported[:, latest], axis=1)
+    estimated = np.nansum(np.fmax(series.estimated, series.reported)[:, latest], axis=1)
+    shares = np.floor(100 * reported / np.maximum(estimated, 1)) / 100
+    counted = np.isfinite(series.counts[:, -past:]).sum(axis=1)
+    year, month = t.span(calendar, past), t.span(calendar, latest.stop - latest.start)
+    found = []
+    for count, share, is_short, is_unsettled in zip(
+        counted.tolist(),
+        shares.tolist(),
+        (estimated > reported).tolist(),
+        series.unsettled[:, latest].any(axis=1).tolist(),
+        strict=True,
+    ):
+        sentences = [
+            t("Counts were received for {count} of the last {span}.", count=count, span=year)
+        ]
+        if is_short:
+            sentences.append(
+                t(
+                    "About {share:.0%} of the cases expected for the last {span} have been "
+                    "reported.",
+                    share=share,
+                    span=month,
+                )
+            )
+        if is_unsettled:
+            sentences.append(
+                t("The latest counts are incomplete, and it is not known by how much.")
+            )
+        found.append(sentences)
+    return found
+
+
+def records(week: Week, t: Translator) -> dict[str, list[str]]:
+    """For each area, sentences on how the forecasts and the warnings fared there."""
+    forecasts, warnings = (_by_area(week, name) for name in ("by_area", "warnings_by_area"))
+    summary = week.track_record.get("summary", pl.DataFrame())
+    is_hindcast = "hindcast_origins" in summary.columns and summary["hindcast_origins"].sum() > 0
+    found = {}
+    for area in week.data.area_ids:
+        sentences = _forecast_record(forecasts.get(area), t) + _warning_record(
+            warnings.get(area), t
+        )
+        if sentences and is_hindcast:
+            sentences.append(
+                t("Part of this record is a hindcast on revised counts, which flatters it.")
+            )
+        found[area] = sentences or [t("Too few forecasts have been checked here to give a record.")]
+    return found
+
+
+def _by_area(week: Week, name: str) -> dict[str, dict[str, Any]]:
+    table = week.track_record.get(name)
+    return {} if table is None else {row["area"]: row for row in table.iter_rows(named=True)}
+
+
+def _forecast_record(row: dict[str, Any] | None, t: Translator) -> list[str]:
+    if row is None or row["forecasts"] < _MIN_FORECASTS:
+        return []
+    sentences = [
+        t(
+            "Forecasts checked: {count}. The count lay inside the 90% range in {share:.0%} of "
+            "them, and the middle forecast missed it by {error} on average.",
+            count=row["forecasts"],
+            share=round(row["coverage_90"], 2),
+            error=round(row["mae"], int(row["mae"] < 10)),
+        )
+    ]
+    if not row["sizable"]:
+        sentences.append(t("All were of fewer than 5 cases, which is easy to get right."))
+    elif (relative := row["relative_wis"]) is not None:
+        gain = round(1 - relative, 2)
+        sentences.append(
+            t("Our error was {share:.0%} smaller than a simple baseline's.", share=gain)
+            if gain > 0
+            else t("A simple baseline did as well or better here.")
+        )
+    return sentences
+
+
+def _warning_record(row: dict[str, Any] | None, t: Translator) -> list[str]:
+    sentences = []
+    if row and row["onsets"]:
+        counts = {name: row[name] for name in ("hits", "onsets")}
+        sentences.append(
+            t("Rises to red that a warning came before: {hits} of {onsets}.", **counts)
+        )
+    if row and row["warnings"]:
+        counts = {name: row[name] for name in ("false_alarms", "warnings")}
+        sentences.append(
+            t("Warnings that proved false alarms: {false_alarms} of {warnings}.", **counts)
+        )
+    return sentences
