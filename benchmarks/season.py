@@ -1,6 +1,6 @@
 """The forecast of a whole season from five months before it starts, against climatology.
 
-    python benchmarks/season.py [countries] [challenge]
+    python benchmarks/season.py [countries] [challenge] [chikungunya]
 
 `countries` scores each country with coefficients that were fitted on the others. `challenge` is the
 2025 Infodengue-Mosqlimate Dengue Challenge, with coefficients from the counts up to June 2022; it
@@ -204,7 +204,20 @@ def challenge() -> None:
         report(name, both_tests(data, partial(alone, Season(coefficients=coefficients))))
 
 
+def chikungunya() -> None:
+    """Another disease, which the coefficients never saw, in Brazil's states."""
+    data = read_snapshot(
+        country="brazil",
+        disease="chikungunya",
+        cases=reference("brazil/states_weekly_chikungunya.csv.gz"),
+        areas=[reference("brazil/states.csv")],
+        enso=reference("enso/nino34.data"),
+    )
+    model = partial(alone, Season(coefficients=held_out("Brazil")))
+    report("Chikungunya", pl.concat(scores(data, model, season) for season in range(2019, 2025)))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (countries, challenge)}
+    parts = {part.__name__: part for part in (countries, challenge, chikungunya)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

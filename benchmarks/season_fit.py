@@ -129,7 +129,7 @@ def fit(without: str | None = None, until: date = date.max) -> Coefficients:
 
 
 def held_out(country: str | None = None, until: date = date.max) -> Path:
-    """A file of `fit`'s coefficients for the model's option, kept in ``out/`` between runs."""
+    """A file of `fit`'s coefficients for the model's option, kept in ``out/`` until deleted."""
     path = Path("out/season_coefficients") / f"{country or 'all'}-{until}.json"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 DEFAULT_WEEKS = track_record.WEEKS
 # With less history than this before an origin, its scores say more of the history than of us.
 _MIN_HISTORY_WEEKS = 78
+# Beyond this, a year of origins all share one season's error, and learning from it does harm.
+_MAX_HORIZON_WEEKS = 13
 
 
 def hindcast(week: "Stages") -> dict[date, Issued]:
@@ -33,7 +35,9 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
     quick = {name: model for name, model in quick.items() if model.baseline or model.quick}
     if not origins or not quick:
         return {}
+    horizon = min(plan.horizon, week.data.calendar.periods_in(_MAX_HORIZON_WEEKS))
     plan = replace(plan, models=quick, members=None, forecasts_only=True, hindcast_weeks=0)
+    plan = replace(plan, horizon=horizon)
     everywhere = _revised(week)
     sample = everywhere.select(track_record.panel(everywhere))
     archive, fits = MemoryArchive(), FitCache()

@@ -77,3 +77,9 @@ def test_a_large_watch_hindcasts_a_sample_but_all_areas_at_the_last_origin(monke
     hindcast = Stages(Snapshot.of(tiny.cases()), replace(PLAN, hindcast_weeks=3)).hindcast
     sizes = [issued["warnings"].select(pl.len()).item() for issued in hindcast.values()]
     assert sizes == [2, 2, 4]
+
+
+def test_a_long_forecast_hindcasts_only_its_first_quarter():
+    plan = replace(PLAN, models={"flat": Flat()}, horizon=67, hindcast_weeks=1)
+    (issued,) = Stages(Snapshot.of(tiny.cases()), plan).hindcast.values()
+    assert issued["forecasts"]["horizon"].max() == 13
