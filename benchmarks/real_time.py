@@ -58,7 +58,7 @@ def run_state(state: str, options: argparse.Namespace) -> None:
     counts, areas = counts_of(state, options.with_estimate), areas_of(state)
     areas = areas.join(counts, on="area", how="semi")
     days: list[date] = counts["reported_as_of"].unique().sort().to_list()
-    weights = {"weights": options.folds / f"{state}.npz"} if options.folds else {}
+    weights = {"weights": options.folds / f"without_{state}.npz"} if options.folds else {}
     settings = Settings.model_validate({"nowcast": weights})
     said: dict[str, list[pl.DataFrame]] = {"nowcast": [], "forecasts": [], "alerts": []}
     with tempfile.TemporaryDirectory() as folder:
