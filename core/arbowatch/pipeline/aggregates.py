@@ -7,13 +7,19 @@ and warnings follow from the summed series by the same stages as an area's.
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
+from arbowatch import tables
 from arbowatch.pipeline.archive import MemoryArchive
 from arbowatch.surveillance import correction, totals
 
 if TYPE_CHECKING:
     from arbowatch.pipeline.stages import Stages
+
+
+# A region is behind in reporting when its areas that are behind usually have this share of cases.
+_BEHIND_SHARE = 0.5
 
 
 def aggregates(week: "Stages") -> dict[str, pl.DataFrame]:
@@ -40,6 +46,8 @@ def _stages_of(week: "Stages", groups: totals.Groups, distributions: pl.DataFram
     plan = replace(week.plan, rules=rules, hindcast_weeks=0)
     stages = replace(week, data=reported, plan=plan, archive=MemoryArchive(), runs={})
     summed = totals.add_up(week.estimates, groups, complete=True)
+    stages.trusted = totals.summed_snapshot(week.data, groups, summed)
+    stages.reporting = _reporting(week, groups)
     # Centred on the sum of the areas' estimates, so that a reader's own sum agrees with ours.
     median = pl.col("value").filter(pl.col("quantile") == 0.5).first().over("area", "period_start")
     is_incomplete = totals.add_up(correction.incomplete(week.data, week.nowcast), groups) > 0
@@ -59,3 +67,26 @@ def _stages_of(week: "Stages", groups: totals.Groups, distributions: pl.DataFram
         )
     )
     return stages
+
+
+def _reporting(week: "Stages", groups: totals.Groups) -> pl.DataFrame:
+    """The groups' reporting health. A region takes that of its largest area that is behind."""
+    if tables.WHOLE_WATCH in groups:
+        return week.watch_reporting.with_columns(area=pl.lit(tables.WHOLE_WATCH))
+    counts, members = week.trusted.matrix(), list(groups.values())
+    shares = pl.DataFrame(
+        {
+            "area": week.data.areas["area"].gather(np.concatenate(members)),
+            "group": np.repeat(list(groups), [len(rows) for rows in members]),
+            "share": np.concatenate([totals.usual_shares(counts, rows) for rows in members]),
+        }
+    )
+    return (
+        week.reporting.filter(pl.col("reporting") != "normal")
+        .join(shares, on="area")
+        .sort("share", "area")
+        .group_by("group", "period_start", maintain_order=True)
+        .agg(pl.col("share").sum(), pl.col("reporting", "behind_since").last())
+        .filter(pl.col("share") >= _BEHIND_SHARE)
+        .select("period_start", "reporting", "behind_since", area="group")
+    )

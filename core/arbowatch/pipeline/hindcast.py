@@ -44,7 +44,7 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
 
     def stages_of(data: Snapshot) -> "Stages":
         stages = replace(week, data=data, plan=plan, archive=archive, fits=fits, runs={})
-        stages.nowcast = week.nowcast.clear()
+        stages.nowcast, stages.reporting = week.nowcast.clear(), week.reporting.clear()
         return stages
 
     whole = stages_of(sample)
@@ -66,7 +66,7 @@ def _origins(data: Snapshot, weeks: int | None) -> list[date]:
 
 def _revised(week: "Stages") -> Snapshot:
     """Today's best counts, as if they were final and nothing else were known of them."""
-    data = week.data
+    data = week.trusted
     counts = correction.estimates(data, week.nowcast).round().ravel()
     cases = data.cases.drop(tables.SOURCE_COLUMNS, strict=False).with_columns(
         pl.Series("cases", counts, nan_to_null=True).cast(pl.Int64)

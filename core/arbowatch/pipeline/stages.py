@@ -237,7 +237,7 @@ class Stages:
         """`Week.total` and `Week.total_quantiles`."""
         plan = self.plan
         return {
-            "total": totals.total_curve(self.trusted, self.estimates, plan.rules, plan.horizon),
+            "total": totals.total_curve(self.data, self.estimates, plan.rules, plan.horizon),
             "total_quantiles": totals.total_quantiles(self.aggregates["quantiles"]),
         }
 

@@ -79,3 +79,15 @@ def test_joint_draws_give_the_quantiles_of_simulated_sums():
     for name, rows in {"North": futures[:4], WHOLE_WATCH: futures}.items():
         expected = np.quantile(rows.sum(axis=0), quantiles.LEVELS)
         assert ours[name][0][2:-2] == pytest.approx(expected[2:-2], rel=0.04)
+
+
+def test_a_region_that_stops_reporting_lowers_no_total_and_is_not_green(quiet):
+    counts = quiet * 20 + 100
+    counts[:4, -4:] = 0
+    week = compute_week(snapshot(counts), ["flat"])
+    north = week.aggregates["alerts"].filter(area="North").row(0, named=True)
+    assert north["reporting"] != "normal"
+    assert north["level"] != "green" and north["trend"] != "falling"
+    total = week.total.filter(period_start=tiny.LAST).row(0, named=True)
+    assert total["cases"] == counts[4:, -1].sum()
+    assert total["estimate"] > total["cases"] + 0.6 * counts[:4, -5].sum()
