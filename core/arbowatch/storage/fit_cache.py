@@ -2,11 +2,12 @@
 
 import hashlib
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from arbowatch.errors import StoreError
 from arbowatch.model import Model, RefitFrequency, State, Task
@@ -56,7 +57,7 @@ class FitCache:
             "counts": _digest(data),
             "settled": _settled_total(data, data.as_of),
         }
-        state = model.fit(task, fit.state if fit else None)
+        state = model.fit(_for_training(task), fit.state if fit else None)
         self._memory[name] = _Fit(data.as_of, about, state)
         if self._bundle_dir is not None and not self._read_only:
             # Predict from what was stored, so that this run and the next agree to the last digit.
@@ -81,6 +82,15 @@ class FitCache:
     def _read(bundle_dir: BundleDir, name: str, as_of: date) -> _Fit:
         state = bundle_dir.sub(name).read(str(as_of))
         return _Fit(as_of, state.pop("_about"), state)
+
+
+def _for_training(task: Task) -> Task:
+    """The task without the estimates that stand in for untrusted counts: they train no model."""
+    cases = task.data.cases
+    if "cases_reported" not in cases.columns:
+        return task
+    trusted = pl.when(pl.col("cases_reported").is_not_null()).then("cases")
+    return replace(task, data=replace(task.data, cases=cases.with_columns(cases=trusted)))
 
 
 def _name(model: Model) -> str:

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import tiny
-from arbowatch import Model, Needs, Options, Prediction, Snapshot, Store
+from arbowatch import Model, Needs, Options, Prediction, Snapshot, Store, quantiles
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.storage.fit_cache import FitCache
 
@@ -104,3 +104,25 @@ def test_unmet_needs_skip_the_model(needs, said):
     assert run.status == "skipped"
     assert said in str(run.reason)
     assert run_model(answering(_changed), task()).status == "ran"
+
+
+def test_an_estimate_for_an_untrusted_count_is_forecast_from_but_not_fitted_to():
+    seen = {}
+
+    class Spy(Model):
+        name, refit = "spy", "period"
+
+        def fit(self, task, previous):
+            seen["fit"] = task.data.cases["cases"].to_list()
+            return {}
+
+        def predict(self, task, state):
+            seen["predict"] = task.data.cases["cases"].to_list()
+            return Prediction()
+
+    data = tiny.series([50, 60, None])
+    estimate = quantiles.to_table(["a"], [data.as_of], np.full((1, 1, 23), 70.0))
+    run_model(
+        Spy(), make_task(data, 1, estimate.with_columns(method=pl.lit("delays"))), strict=True
+    )
+    assert seen == {"fit": [50, 60, None], "predict": [50, 60, 70]}
