@@ -3,7 +3,7 @@ import threading
 import urllib.error
 import urllib.request
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from importlib import import_module
 from pathlib import Path
 
@@ -185,3 +185,14 @@ def test_the_server_shows_bulletins_and_hides_mail_and_the_store(tmp_path):
             with pytest.raises(urllib.error.HTTPError, match="404"):
                 urllib.request.urlopen(f"{base}/{name}")
         running.shutdown()
+
+
+def test_a_stalled_area_fails_its_check_and_the_operators_hear_since_when(tmp_path, server):
+    area, counts = tiny.cases()["area"][0], pl.col("cases") + 300
+    is_stalled = (pl.col("area") == area) & (pl.col("period_start") >= date(2024, 2, 4))
+    table = tiny.cases().with_columns(cases=pl.when(is_stalled).then(0).otherwise(counts))
+    result = launch(tiny.setup(tmp_path, table, OPERATORS), "2024-W07")
+    [check] = [c for c in result.get_asset_check_evaluations() if c.check_name == "reports_on_time"]
+    assert (result.success, check.passed) == (True, False)
+    for text in (check.description, server.messages[0].get_content()):
+        assert f"1 of 4 areas: {area} (stalled since 2024-W06)" in text

@@ -8,7 +8,7 @@ from arbowatch.configuration import Setup
 from arbowatch.pipeline.ingest import period_of
 from arbowatch.storage.week_store import WeekStore
 from arbowatch_reports import mail
-from arbowatch_reports.publishing import approval, folders, notices
+from arbowatch_reports.publishing import approval, folders, notices, reporting_notes
 from arbowatch_reports.publishing.approval import MAILED
 from arbowatch_reports.publishing.editions import Edition
 
@@ -128,6 +128,7 @@ def _operator_notes(
         )
     if week.fallback:
         lines += map(str, week.data.notes)
+    lines += reporting_notes.operator_notes(week_store, week)
     lines += [f"Model {r.model}: {r.reason}" for r in week.runs.values() if r.status == "failed"]
     lines += map(str, report.problems)
     if not may_go_out(setup, week_store, edition):
