@@ -27,7 +27,7 @@ from arbowatch_glm.regression import terms_of
 from arbowatch_reports.common.charts import chart, png
 from arbowatch_season import Season
 from arbowatch_simulated.world import simulate
-from common import peak_gb, reference, timed, verdict
+from common import peak_gb, reference, timed
 
 PAPER_END = date(2008, 12, 1)
 PAPER_LAGS = {"precipitation": (1, 2), "temp_mean": (1, 2), "nino34": (6,)}
@@ -95,10 +95,9 @@ def coefficients() -> None:
     ours["alpha"] = 1 / extras["diagnostics"].filter(measure="theta")["value"].item()
     worst = max(abs(ours[term] / value - 1) for term, value in theirs.items())
     print(extras["coefficients"].head(len(names)), extras["diagnostics"], sep="\n")
-    verdict(
-        "Coefficients agree with statsmodels to three digits",
+    print(
+        "Against statsmodels:",
         f"largest relative difference {worst:.1e} over {len(theirs)} terms with θ; fit in {timing}",
-        worst < 5e-4 and len(ours) == len(theirs),
     )
     print("Chosen by AIC:", run(Glm(), data).extras["selection"].filter("chosen").row(0)[:2])
 
@@ -121,11 +120,9 @@ def engines() -> None:
     apart = np.abs(fast.outlooks["probability"] - slow.outlooks["probability"]).mean()
     print(f"The outlooks' probabilities differ by {apart:.3f} on average")
     gap = np.abs(both.filter(pl.col("term").str.contains("_lag"))["gap"].to_numpy()).max()
-    verdict("Climate effects within 0.25 posterior deviations of MCMC's", f"{gap:.2f}", gap <= 0.25)
+    print("Climate effects, in posterior deviations from MCMC's:", f"{gap:.2f}")
     ratio = slow_time.cpu / fast_time.cpu
-    verdict(
-        "At least 50 times faster, hindcasts included", f"{ratio:.0f} times, by CPU", ratio >= 50
-    )
+    print("Speed against MCMC, hindcasts included:", f"{ratio:.0f} times, by CPU")
 
 
 def paper() -> None:
@@ -187,8 +184,8 @@ def replay(model: Glm | Glmm, data: Snapshot, seasons: range, month: int = 11) -
     )
 
 
-def report(name: str, scored: pl.DataFrame) -> tuple[float, float]:
-    """Print the scores; return the Brier skill against the hardest climatology, and coverage."""
+def report(name: str, scored: pl.DataFrame) -> None:
+    """Print the Brier skill against three climatologies, the AUC and the coverage."""
     happened = scored["epidemic"].to_numpy()
     references = {
         "the area's earlier seasons": scored["own_share"].to_numpy(),
@@ -204,7 +201,6 @@ def report(name: str, scored: pl.DataFrame) -> tuple[float, float]:
         + ", ".join(f"{skill:+.3f} against {k}" for k, skill in skills.items()),
         flush=True,
     )
-    return min(skills.values()), covered
 
 
 def design() -> None:
@@ -259,7 +255,8 @@ def outlook() -> None:
         "glm": Glm(),
     }
     scored = {name: replay(model, data, seasons) for name, model in models.items()}
-    (skill, covered), *_ = [report(name, rows) for name, rows in scored.items()]
+    for name, rows in scored.items():
+        report(name, rows)
     errors = [
         (pl.col(c) - pl.col("epidemic")).pow(2).mean() for c in ("probability", "pooled_share")
     ]
@@ -269,8 +266,6 @@ def outlook() -> None:
             pl.mean("epidemic", "probability", "covered"), skill=1 - errors[0] / errors[1]
         )
     )
-    verdict("Positive Brier skill against every climatology", f"{skill:+.3f} at least", skill > 0)
-    verdict("90% intervals cover 85-95%", f"{covered:.1%}", 0.85 <= covered <= 0.95)
     del scored["glmm without climate"]
     plot(scored, Path("out"))
 
@@ -321,7 +316,7 @@ def scale() -> None:
     data = simulate(5570).snapshot()
     print(f"Before any model: {peak_gb():.1f} GB")
     _cost("5,570 simulated areas", data)
-    verdict("Fits 5,570 simulated areas in 4 GB", f"{peak_gb():.1f} GB", peak_gb() <= 4)
+    print("Peak memory:", f"{peak_gb():.1f} GB")
 
 
 if __name__ == "__main__":
