@@ -4,7 +4,6 @@ Each trial reads a random stretch of a few areas of a real panel: as it is, and 
 year. "Rising" stretches end at their areas' highest period, the hardest case for a false alarm.
 """
 
-import os
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -15,6 +14,7 @@ import polars as pl
 from arbowatch import Calendar, InputError
 from arbowatch.country import GENERIC
 from arbowatch.reading.api import ReadOptions, read_inputs
+from common import reference
 
 PANELS = (
     "brazil/states_weekly_dengue.csv.gz",
@@ -41,13 +41,13 @@ def outcome(table: pl.DataFrame, file: Path) -> str:
 
 
 def main(seed: int = 1) -> None:
-    folder, rng = Path(os.environ["ARBOWATCH_REFERENCE_DATA"]), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     day, results = pl.col("period_start"), {}
     year = Calendar().year_expr(day)
     with tempfile.TemporaryDirectory() as scratch:
         for name in PANELS:
             panel = pl.read_csv(
-                folder / name,
+                reference(name),
                 columns=["area", "period_start", "cases"],
                 schema_overrides={"area": pl.String, "period_start": pl.Date},
             ).sort("area", day)

@@ -35,7 +35,7 @@ _NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 def cap(job: Job) -> Files:
-    """``cap/red.xml`` and so on. Each updates or cancels its like in `job.earlier`."""
+    """``cap/red.xml`` and so on. Each updates or cancels the same file in `job.earlier`."""
     alerts = job.week.alerts.with_row_index("row")
     outlines = shapes(job.week)
     actions = summarise(job.week, job.language, job.look or BulletinSettings()).actions

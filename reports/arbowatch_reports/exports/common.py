@@ -1,4 +1,4 @@
-"""What the formats share."""
+"""The export job and the table helpers that the formats share."""
 
 import json
 from dataclasses import dataclass
@@ -62,7 +62,7 @@ def by_level(forecasts: pl.DataFrame, levels: dict[str, float]) -> pl.DataFrame:
 
 
 def flat(frame: pl.DataFrame) -> pl.DataFrame:
-    """A table of plain cells: shapes are dropped, lists become JSON and NaN becomes null."""
+    """A table of scalar cells: geometries are dropped, lists become JSON and NaN becomes null."""
     kinds = frame.schema.items()
     return frame.drop(name for name, kind in kinds if kind == pl.Binary).with_columns(
         *(_finite(name) for name, kind in kinds if kind.is_float()),

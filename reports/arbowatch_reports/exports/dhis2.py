@@ -89,7 +89,7 @@ def org_units(data: Snapshot, settings: Dhis2Settings) -> tuple[pl.DataFrame, st
 
 
 def _caveat(job: Job) -> pl.Expr:
-    """A count that is still short must not pass for a fall."""
+    """Comments on incomplete counts, which would otherwise be read as a decline."""
     short = pl.col("area").is_in(job.week.alerts.filter("incomplete")["area"].to_list())
     return (
         pl.when(short & (pl.col("variable") == "estimate"))

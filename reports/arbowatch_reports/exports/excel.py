@@ -9,7 +9,7 @@ from xlsxwriter import Workbook
 from arbowatch import tables
 from arbowatch_reports.common import palette
 from arbowatch_reports.exports.common import SIMULATED, Files, Job, Unsuited, by_level, flat
-from arbowatch_reports.exports.text_tables import output
+from arbowatch_reports.exports.text_tables import epidemics, output
 
 _LEVELS = {
     "median": 0.5,
@@ -31,7 +31,7 @@ def excel(job: Job) -> Files:
         "forecasts": by_level(job.forecasts(), _LEVELS),
         "outlooks": output(week, "outlooks", tables.Outlooks),
         # Cells are written one by one, and a country's every past season would double them.
-        "epidemics": output(week, "epidemics", tables.Epidemics).filter(
+        "epidemics": epidemics(week).filter(
             pl.col("season") >= week.data.calendar.season_of(week.data.as_of) - 1
         ),
     }

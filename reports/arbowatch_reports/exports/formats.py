@@ -1,4 +1,4 @@
-"""Writes every format that is asked for. One that fails costs only itself."""
+"""Writes the configured export formats. A failure in one does not stop the others."""
 
 import logging
 from dataclasses import dataclass
@@ -37,8 +37,8 @@ def write_exports(
     """Write the formats of `settings` under `folder`.
 
     Args:
-        language: That of the CAP messages; by default the country's.
-        look: Its actions become the CAP messages' instructions.
+        language: The language of the CAP messages; by default the country's.
+        look: The bulletin's settings, whose actions become the CAP messages' instructions.
         earlier: The folder of the revision or the week before, whose CAP messages these replace.
             By default `folder` itself.
     """

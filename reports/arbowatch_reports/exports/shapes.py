@@ -45,5 +45,5 @@ def geojson(job: Job) -> Files:
 
 
 def _with(members: dict[str, object], name: str, json: str) -> str:
-    """An object with one more member, which is JSON already."""
+    """Append a member whose value is already serialised to a JSON object."""
     return f'{as_json(members).rstrip().removesuffix("}")}, "{name}": {json}}}'

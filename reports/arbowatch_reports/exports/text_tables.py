@@ -5,7 +5,7 @@ from pathlib import Path
 import dataframely as dy
 import polars as pl
 
-from arbowatch import tables
+from arbowatch import seasonal, tables
 from arbowatch.files import write_atomic
 from arbowatch.results import Week
 from arbowatch_reports.exports.common import flat
@@ -37,8 +37,15 @@ def output(week: Week, name: str, schema: type[dy.Schema]) -> pl.DataFrame:
     return table.select(*declared, pl.exclude(declared)).sort(schema.primary_key())
 
 
+def epidemics(week: Week) -> pl.DataFrame:
+    """The fitted epidemics, blank where a fit ended at a parameter's bound and so found nothing."""
+    return seasonal.without_bound_fits(output(week, "epidemics", tables.Epidemics))
+
+
 def write_tables(week: Week, folder: Path, *, byte_order_mark: bool = False) -> list[Path]:
     """Write ``alerts.csv``, ``forecasts.csv``, ``epidemics.csv`` and ``outlooks.csv``.
+
+    A week with a forecast of the season gets ``season.csv`` too.
 
     Excel needs a `byte_order_mark` to read them as UTF-8; some programs take it for part of the
     first header.
@@ -46,9 +53,11 @@ def write_tables(week: Week, folder: Path, *, byte_order_mark: bool = False) -> 
     contents = {
         "alerts": week.alerts,
         "forecasts": output(week, "forecasts", tables.Forecasts),
-        "epidemics": output(week, "epidemics", tables.Epidemics),
+        "epidemics": epidemics(week),
         "outlooks": output(week, "outlooks", tables.Outlooks),
     }
+    if season := week.season:
+        contents["season"] = seasonal.summarise(season.season_totals, season.season_peaks)
     for name, table in contents.items():
         if week.data.country.simulated:
             table = table.with_columns(simulated=True)

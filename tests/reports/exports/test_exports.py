@@ -16,7 +16,7 @@ import shapely
 from epiweeks import Week
 
 import outgoing_week
-from arbowatch import Calendar, Country
+from arbowatch import Calendar, Country, Prediction, tables
 from arbowatch.settings import BulletinSettings
 from arbowatch.settings.exports import ExportSettings
 from arbowatch_reports.exports import dhis2, excel, safe_csv, write_exports, write_tables
@@ -294,3 +294,21 @@ def test_dhis2_names_the_data_set_and_the_units_of_the_source(week, tmp_path):
     body = json.loads(export(week, tmp_path, "dhis2", settings)[0].read_text())
     assert (body["dataSet"], body["orgUnitIdScheme"]) == ("pBOMPrpg1QX", "UID")
     assert body["dataValues"][0]["orgUnit"].startswith("uid")
+
+
+def test_the_season_forecast_has_a_table(week, tmp_path):
+    area = week.alerts["area"][0]
+    totals = pl.DataFrame({"quantile": [0.05, 0.5, 0.95], "value": [10.0, 50.0, 90.0]})
+    totals = totals.with_columns(model=pl.lit("ensemble"), area=pl.lit(area), season=2024)
+    write_tables(replace(week, season=Prediction(season_totals=totals)), tmp_path)
+    [row] = rows(tmp_path / "season.csv")
+    assert (row["area"], float(row["low"]), float(row["median"])) == (area, 10, 50)
+
+
+def test_a_fit_at_a_bound_is_exported_without_its_estimates(week, tmp_path):
+    fits = tables.empty(tables.Epidemics).clear(2)
+    fits = fits.with_columns(at_bound=pl.Series([True, False]), area=pl.Series(["a", "b"]), r0=2.0)
+    run = replace(week.runs["flat"], prediction=Prediction(epidemics=fits))
+    write_tables(replace(week, runs={"flat": run}), tmp_path)
+    found = {row["at_bound"]: row["r0"] for row in rows(tmp_path / "epidemics.csv")}
+    assert found == {"true": "", "false": "2.0"}
