@@ -2,17 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from arbowatch.reading.columns.headers import is_personal
 from arbowatch.reading.columns.table import Table
+from arbowatch.reading.columns.vocabulary import STRATA
 from arbowatch.reading.report import listed
 from arbowatch.reading.values import dates
 from arbowatch.reading.values.numbers import is_coordinate, looks_numeric
-from arbowatch.reading.values.text import code
+from arbowatch.reading.values.text import code, fold
 
-_MOST_COLUMNS = 8
+_MOST_COLUMNS, _MOST_VALUES = 8, 150
+_NAME = re.compile(r"\b(nome|nombres?|name|apellidos?|surname)\b")
 _FIRST_PLAUSIBLE_YEAR = 1970
 
 
@@ -33,6 +35,13 @@ def describe(table: Table, positions: Iterable[int], *, of_counts: bool = False)
         values = ", ".join(shown[:3]) + ", ..." * (len(shown) > 3)
         parts.append(table.headers[i] + (f" ({values})" if values else ""))
     return "; ".join(parts)
+
+
+def with_values(header: str, values: Sequence[str]) -> str:
+    """A column that splits a table's counts, with a few values unless they may identify people."""
+    words = fold(header)
+    is_private = (is_personal(header) and not STRATA.search(words)) or _NAME.search(words)
+    return header if is_private or len(values) > _MOST_VALUES else f"{header} ({listed(values, 4)})"
 
 
 def column_option(role: str, table: Table, position: int) -> str:

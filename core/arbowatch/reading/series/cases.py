@@ -14,6 +14,7 @@ from arbowatch.periods import Calendar, Step
 from arbowatch.reading import limits
 from arbowatch.reading.areas.area_matching import MatchedAreas, match_areas
 from arbowatch.reading.areas.labels import Labels
+from arbowatch.reading.columns import hints
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.roles import WITHIN
 from arbowatch.reading.formats.grid import ROW
@@ -136,7 +137,7 @@ class CasesFile:
     def _remark_on_parts(self, rows: Rows) -> None:
         names = [name for name in rows.headers if re.fullmatch(r"#part\d+", name)]
         parts = {rows.headers[name]: distinct(rows[name]) for name in names}
-        named = [f"{h} ({listed(values, 4)})" for h, values in parts.items() if len(values) > 1]
+        named = [hints.with_values(h, values) for h, values in parts.items() if len(values) > 1]
         if named:
             rows.remark(f"rows are added up whatever their {'; '.join(named[:6])}")
 

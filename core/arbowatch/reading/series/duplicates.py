@@ -8,7 +8,6 @@ from arbowatch.reading.columns import hints
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.headers import is_code
 from arbowatch.reading.formats.grid import ROW
-from arbowatch.reading.report import listed
 from arbowatch.reading.rows import DAY, Rows
 from arbowatch.reading.series.aggregate import AS_OF
 from arbowatch.reading.series.week_numbers import MERGED
@@ -85,7 +84,7 @@ def _explain(rows: Rows, splitting: pl.DataFrame) -> tuple[str, str]:
         )
     values = rows.load_columns(positions)
     described = "; ".join(
-        f"{table.headers[i]} ({listed(distinct(values[str(i)]), 4)})" for i in positions
+        hints.with_values(table.headers[i], distinct(values[str(i)])) for i in positions
     )
     cause = f"; the rows differ in {described}"
     if years := [i for i in positions if hints.holds_years(table, i)]:

@@ -74,3 +74,10 @@ def test_a_column_of_text_is_named(write):
     inputs = read(write("district,tinh,date,cases\n1,Hue,2024-01-07,3\n1,Vinh,2024-01-14,4\n"))
     assert "hold no numbers: tinh" in said(inputs)
     assert "--column parent=HEADER" in said(inputs)
+
+
+def test_rows_that_count_one_patient_each_are_not_quoted(write):
+    path = write("area,date,paciente,cases\nA,2024-01-07,Secret,1\nA,2024-01-07,Secret Too,1\n")
+    with pytest.raises(InputError, match="differ in paciente") as error:
+        read(path)
+    assert "Secret" not in str(error.value) + said(read(path, rows="parts"))
