@@ -30,7 +30,7 @@ KINDS = {
 
 
 def _checked(noun: object) -> object:
-    if not noun or (isinstance(noun, str) and noun in KINDS):
+    if isinstance(noun, str) and noun in ("", *KINDS):
         return noun
     if isinstance(noun, Mapping) and all(map(_are_forms, noun.values())):
         return noun

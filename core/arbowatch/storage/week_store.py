@@ -112,6 +112,8 @@ class WeekStore:
         if data.seasonality is not None:
             contents["seasonality"] = asdict(data.seasonality)
         stamp = fingerprint({**contents, **weather})
+        # The noun changes no result, so it is no part of the stamp.
+        facts["area_noun"] = data.country.area_noun
         facts |= {"title": title, "extracted": extracted.isoformat()}
         try:
             if (known := self.about())["stamp"] == stamp:
@@ -129,6 +131,8 @@ class WeekStore:
         """The week's inputs; their daily weather only on request."""
         kept = self.read(SNAPSHOT, stamp)
         conventions = kept["country"] | {"peak_months": tuple(kept["country"]["peak_months"])}
+        if noun := kept.get("area_noun"):
+            conventions["area_noun"] = noun
         # A week must open after its country's plugin or profile has gone.
         country = country or installed().countries.get(conventions["name"])
         country = replace(country, **conventions) if country else Country(**conventions)

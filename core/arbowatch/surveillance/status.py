@@ -10,6 +10,7 @@ from arbowatch.arrays import lagged
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance import correction, exceedance, levels, rt, trend
+from arbowatch.surveillance.intensity import with_intensity
 from arbowatch.surveillance.reasons import REASONS
 from arbowatch.surveillance.thresholds import COLUMNS
 
@@ -93,7 +94,7 @@ def status(
     )
     trends = _trends(data, nowcast, np.where(silent, np.nan, estimate), periods)
     is_unknown = (lower_bound[shown] & (trends != "rising")) | (level == levels.NO_DATA)
-    return (
+    table = (
         data.table(
             periods,
             cases=counts[shown],
@@ -117,6 +118,7 @@ def status(
         .join(reporting, on=_KEY, how="left", maintain_order="left")
         .with_columns(pl.col("reporting").fill_null("normal"))
     )
+    return with_intensity(data, table)
 
 
 def _trends(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin.rendering import page, relative_link
+from arbowatch_reports.common.addresses import PLACES_PATH
 from arbowatch_reports.common.i18n import plain, translator
 
 
@@ -20,7 +21,11 @@ class ArchiveEntry:
 
 
 def render_archive(
-    entries: Iterable[ArchiveEntry], language: str, look: BulletinSettings, *, title: str = ""
+    entries: Iterable[ArchiveEntry],
+    language: str,
+    look: BulletinSettings,
+    *,
+    title: str = "",
 ) -> str:
     """A page that lists the bulletins by year, newest first, under the watch's `title`."""
     rows = [
@@ -31,4 +36,11 @@ def render_archive(
         }
         for entry in sorted(entries, key=lambda entry: (entry.label, entry.revision), reverse=True)
     ]
-    return page("archive.html", translator(language), look, rows=rows, title=plain(title))
+    return page(
+        "archive.html",
+        translator(language),
+        look,
+        rows=rows,
+        title=plain(title),
+        places_path=PLACES_PATH,
+    )

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from arbowatch.periods import Calendar
+from arbowatch.tables import WHOLE_WATCH
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common import charts, palette
 from arbowatch_reports.common.i18n import Translator
@@ -76,12 +77,28 @@ def as_png(curve: Curve, t: Translator, title: str = "") -> bytes:
 def figure(situation: Situation, t: Translator) -> dict[str, str]:
     """The total's `caption` and its chart, `wide` and, to stay legible on a phone, `narrow`."""
     curve = total_curve(situation)
-    made = {"caption": caption(curve, t)}
+    made = {"caption": " ".join(filter(None, [caption(curve, t), _as_a_whole(situation, t)]))}
     for name, size, ticks, columns in (("wide", (7.1, 2.8), 15, 4), ("narrow", (3.7, 3.3), 8, 2)):
         with charts.chart(*size) as axes:
             draw(axes, curve, t, ticks=ticks, legend_columns=columns)
             made[name] = charts.svg_uri(axes)
     return made
+
+
+def _as_a_whole(situation: Situation, t: Translator) -> str:
+    """The level or the chance of the areas' sum against a threshold of its own."""
+    row = situation.sums.get(WHOLE_WATCH)
+    if row is None or row["threshold"] is None or situation.alerts.height == 1:
+        return ""
+    if row["level"] == "red":
+        return t("Taken together, the {places} are at epidemic level.")
+    if row["p_exceed"] is None or situation.delayed[-1]:
+        return ""
+    return t(
+        "Chance that the total passes its epidemic threshold within {span}: {chance}.",
+        span=t.span(situation.calendar, situation.horizon),
+        chance=t.chance(row["p_exceed"]),
+    )
 
 
 def area_curve(situation: Situation, area: str) -> Curve:

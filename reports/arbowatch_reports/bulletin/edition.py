@@ -10,7 +10,7 @@ from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import area_map, curves, words
 from arbowatch_reports.bulletin.links import Links
 from arbowatch_reports.bulletin.rendering import Bulletin, publish, relative_link
-from arbowatch_reports.bulletin.sections import cards, outlook, record, season, tables
+from arbowatch_reports.bulletin.sections import cards, outlook, record, season, skill, tables
 from arbowatch_reports.bulletin.sections.incidence import incidence
 from arbowatch_reports.bulletin.sections.quality import quality
 from arbowatch_reports.bulletin.situation import Situation
@@ -65,7 +65,7 @@ def _sections(
     numbered = [place.area for place in summary.places]
     drawn = outline and area_map.alert_map(situation, outline, numbered, t, links)
     ahead, highest = t("Seasonal outlook"), t("Where incidence is highest")
-    scanned = t("This season's epidemics")
+    scanned = t("Fitted epidemic curves")
     models = SeasonalModels(week.runs, week.data)
     context = {
         "week": week,
@@ -81,9 +81,12 @@ def _sections(
         "cards": optional(t("Priority {places}"), cards.cards, situation, summary, t, links),
         "regions": [] if situation.quiet else tables.regions(situation, t, links),
         "epidemics": None if situation.quiet else optional(scanned, tables.epidemics, situation),
-        "outlooks": optional(ahead, outlook.outlooks, situation, models, outline, t),
+        "outlooks": optional(ahead, outlook.outlooks, situation, models, outline, t, links),
         "outlook_key": outlook.key(t),
-        "season": optional(ahead, season.forecast, situation, models, t),
+        "season": optional(ahead, season.forecast, situation, models, t, links),
+        "seasonal_records": optional(ahead, skill.for_analysts, models, situation.calendar, t),
+        # Operators' own templates may still ask for this second table of peaks.
+        "peaks": None,
         "forecast_label": words.forecast_for(situation.calendar, situation.ahead, t),
         "record": optional(t("How right were we?"), record.record, situation, t),
         "quality": quality(situation, outline, t),

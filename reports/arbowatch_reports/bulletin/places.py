@@ -25,25 +25,25 @@ class Place:
 
     area: str
     name: str
-    number: int
     level: str
-    state: str
     level_name: str
-    intensity: str | None
     people: str
-    cases: str
-    threshold: str
-    incidence: str
-    forecast: str
-    duration: str
-    trend: str
     reason: str
     chance: str
     probability: float | None
     warned: bool
-    behind: bool
     new: bool
-    link: str
+    number: int = 0
+    state: str = ""
+    intensity: str | None = None
+    cases: str = UNKNOWN
+    threshold: str = UNKNOWN
+    incidence: str = UNKNOWN
+    forecast: str = UNKNOWN
+    duration: str = ""
+    trend: str = "unknown"
+    behind: bool = False
+    link: str = ""
 
 
 def place(

@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,7 @@ from arbowatch.snapshot import OUTCOME_COLUMNS
 from arbowatch.surveillance import trend
 from arbowatch.surveillance.intensity import with_intensity
 from arbowatch_reports.bulletin.ranking import rank_alerts
+from arbowatch_reports.common.i18n import plain
 
 RANGE = (0.05, 0.5, 0.95)
 
@@ -169,6 +171,16 @@ class Situation:
             .with_columns(estimate=pl.coalesce(pl.when(estimated).then("joint"), "estimate"))
             .drop("joint")
         )
+
+    @cached_property
+    def sums(self) -> dict[str, dict[str, Any]]:
+        """The alert of each region as a whole, by its name, and that of `WHOLE_WATCH`."""
+        tables = self.week.aggregates
+        if not tables:
+            return {}
+        ahead = tables["quantiles"].filter(pl.col("horizon") > 0) if self.has_skill else None
+        alerts = rank_alerts(tables["alerts"].with_columns(new_warning=False), ahead, self.horizon)
+        return {plain(row["area"]): row for row in alerts.iter_rows(named=True)}
 
     @property
     def total_quantiles(self) -> pl.DataFrame:

@@ -42,8 +42,8 @@ class Summary:
     """What a reader needs in 30 seconds. Nothing in it is markup: escape it for HTML.
 
     Attributes:
-        worst: The red areas that are furthest above their threshold.
-        early: The areas where acting now would change most.
+        places: The areas of `worst` and then of `early`, as they are numbered on the map.
+        worst_count: How many of them belong to `worst`.
         more: A sentence on the other areas that need attention, or nothing.
         changed: Whether a level changed or a warning is new.
         simulated: The label that every page must carry, if the data is simulated.
@@ -57,19 +57,24 @@ class Summary:
     lead: list[str]
     figures: list[KeyFigure]
     levels: list[LevelCount]
-    worst: list[Place]
-    early: list[Place]
+    places: list[Place]
     more: str
     changes: list[str]
     changed: bool
     actions: list[Action]
     simulated: str | None
     caveats: list[str]
+    worst_count: int = 0
 
     @property
-    def places(self) -> list[Place]:
-        """Both lists, in the order of their numbers on the map."""
-        return [*self.worst, *self.early]
+    def worst(self) -> list[Place]:
+        """The red areas that are furthest above their threshold."""
+        return self.places[: self.worst_count]
+
+    @property
+    def early(self) -> list[Place]:
+        """The areas where acting now would change most."""
+        return self.places[self.worst_count :]
 
 
 def area_noun(week: Week) -> AreaNoun:
@@ -112,8 +117,8 @@ def summary_of(
         lead=headline.lead(situation, t),
         figures=key_figures(situation, t),
         levels=_levels(situation, t),
-        worst=places[: worst.height],
-        early=places[worst.height :],
+        places=places,
+        worst_count=worst.height,
         more=t("Also in need of attention: {names}.", names=t.names(others["name"].to_list(), 3))
         if others.height
         else "",

@@ -27,7 +27,10 @@ def basis(code: str, areas: int | None, t: Translator, model: str = "") -> str:
     if areas is None:
         return t("Based on: {basis}.", basis=parts)
     return t.plural(
-        "In {n} area, based on: {basis}.", "In {n} areas, based on: {basis}.", areas, basis=parts
+        "In {n} {place}, based on: {basis}.",
+        "In {n} {places}, based on: {basis}.",
+        areas,
+        basis=parts,
     )
 
 

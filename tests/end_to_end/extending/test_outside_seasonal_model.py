@@ -3,6 +3,7 @@
 import html
 import re
 import sys
+from dataclasses import replace
 
 import polars as pl
 import pytest
@@ -35,7 +36,11 @@ def test_it_is_in_a_portuguese_bulletin_as_fully_as_a_built_in_one(package, tmp_
     monkeypatch.setattr(pdf, "pdf_problem", lambda: "switched off")
     monkeypatch.setattr(pages, "font_faces", lambda text: "")
     store = Store(tmp_path / "store")
-    made = compute_week(sample(step="month", years=12), ["flat", "analogue"], store=store)
+    # Only a forecast with skill is printed, and recent seasons have some where dengue has arrived.
+    data, year = sample(step="month", years=12), pl.col("period_start").dt.year()
+    arrived = pl.when(year >= 2018).then("cases").otherwise(pl.col("cases") // 50)
+    data = replace(data, cases=data.cases.with_columns(arrived))
+    made = compute_week(data, ["flat", "analogue"], store=store)
     week = load_week(store, made.watch, made.label)
     page = render(week, "pt", BulletinSettings()).html
     text = " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
@@ -48,8 +53,9 @@ def test_it_is_in_a_portuguese_bulletin_as_fully_as_a_built_in_one(package, tmp_
     ):
         assert expected in text
     assert not re.search("large.season|three.seasons|Will the", text)
-    observed = seasonal.observed_seasons(week.data).filter(area="a")
-    assert translator("pt").about(observed["total"].tail(3).median()) in text
+    assert set(week.season.extras["weights"]["member"]) == {"analogue"}
+    total = week.season.season_totals.filter(area="a", season=2024, quantile=0.5)["value"].item()
+    assert translator("pt").about(total) in text
 
 
 def test_a_catalogue_cannot_reword_the_reports_nor_break_them(package, caplog):

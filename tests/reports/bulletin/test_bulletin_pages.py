@@ -16,7 +16,10 @@ from arbowatch.results import ModelRun
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import ArchiveEntry, curve_png, render, render_archive
 from arbowatch_reports.bulletin.sections import cards
+from arbowatch_reports.bulletin.sections.quality import quality
+from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common import maps, palette, pdf
+from arbowatch_reports.common.i18n import translator
 
 LOOK = BulletinSettings()
 OUTLOOK = pl.DataFrame(
@@ -98,16 +101,14 @@ def test_every_section_says_what_its_tables_hold(busy, html_only, text_of, monke
     for expected in (
         "Revision 2: this replaces any earlier bulletin",
         "Raising the forecast: the recent trend. Lowering it: rain.",
-        "Epidemics under way: 3. Ended: 0.",
-        "How many cases may the 2023–24 season bring?",
-        "All areas 24 Mar (11 Feb – 21 Apr) 4,320 (800–20,000)",
+        "differs from that of areas at epidemic level",
+        "Waves under way: 3. Ended: 0.",
         "More likely than not in 5 of 12 areas.",
         "Mean temperature higher by 1 °C, 1 to 2 months earlier: 25% more cases (20% to 30%).",
         "Rain higher by 100 mm, 2 months earlier: 10% fewer cases (5% to 15%).",
         "6 months earlier: no clear effect.",
         "Tested on 150 past outcomes, model climate had 28% less error",
         "That is the model's own account",
-        "calls an epidemic in 2 of the 11 areas still under the line",
         "Model cycles has no shown skill: tested on 240 past outcomes",
         "Model whole has no shown skill: it has too short a record here.",
         "5 cases or more checked since 10 June 2023: 400",
@@ -118,6 +119,8 @@ def test_every_section_says_what_its_tables_hold(busy, html_only, text_of, monke
     ):
         assert expected in text
     assert "because of an error" not in text
+    body = text.split("Technical annex")[0]
+    assert not re.search(r"\b(cycles|Model|absent|flat|ensemble|skill|5,000|4,320)\b", body)
 
 
 def test_incidence_is_of_the_last_four_weeks(week_of, html_only, text_of):
@@ -125,8 +128,9 @@ def test_incidence_is_of_the_last_four_weeks(week_of, html_only, text_of):
     week = week_of(counts, population=[1e4, 2e5, None], region=["North", "South", "South"])
     text = text_of(render(week, "en", LOOK).html)
     assert "Per 100,000 a 200 2,000 b 20 10 Priority" in text
-    # Areas, red, orange, warned, cases, incidence and last year's cases.
-    assert "North 1 1 0 0 80 800.0 4 ▲ rising South 2 0 0 0 6 – 6" in text
+    # The level of the sum; then areas, red ones, cases, incidence and last year's cases.
+    assert "North Red · very high 1 1 80 800.0 4 ▲ rising" in text
+    assert "South Green 2 0 6 – 6" in text
 
 
 @pytest.mark.parametrize(
@@ -154,6 +158,29 @@ def test_a_week_without_models_or_history(week_of, html_only, text_of):
     assert "No model gave a forecast." in text
     assert "No record yet" in text
     assert not re.search(r"\b(None|nan|error)\b", text)
+
+
+def test_names_lead_to_the_places_pages_only_where_there_are_some(calm, html_only):
+    linked = render(calm, "en", LOOK, site="../").html
+    assert '<a class="page" href="../areas/a.html">Ávila</a>' in linked
+    assert 'class="page"' not in render(calm, "en", LOOK).html
+    assert 'href="javascript:' not in render(calm, "en", LOOK, site="javascript:x").html
+
+
+def test_late_reports_are_mentioned_only_if_a_count_was_corrected(calm, busy, html_only, text_of):
+    assert calm.nowcast.height
+    assert not re.search("corrected|Estimate", text_of(render(calm, "en", LOOK).html))
+    assert "corrected for late reports" in quality(Situation(busy), None, translator("en")).data[0]
+
+
+def test_an_operators_template_may_use_the_released_variables(calm, html_only, tmp_path):
+    (tmp_path / "bulletin.html").write_text(
+        "{{ now.quiet }} {{ summary.places }} {{ peaks or season or outlooks or epidemics }} "
+        '{{ areas["short"].sum() }}{% include "quality.html" %}'
+    )
+    html = render(calm, "en", BulletinSettings(templates=tmp_path)).html
+    assert html.startswith("True [] None 0")
+    assert "Models that ran: flat." in html
 
 
 def test_the_same_week_gives_the_same_bytes(calm, html_only):
@@ -192,7 +219,7 @@ def test_the_archive_is_newest_first_and_links_stay_local(html_only):
         ArchiveEntry(label="2024-W01", headline="", links={"PDF": "//a/b c.pdf"}, revision=2),
     ]
     html = render_archive(entries, "en", LOOK, title="Rio")
-    assert re.findall(r'<a href="([^"]*)"', html) == ["a/b%20c.pdf", "javascript%3Ax"]
+    assert re.findall(r'<a href="([^"]*)" aria', html) == ["a/b%20c.pdf", "javascript%3Ax"]
     assert "&lt;b&gt;" in html
     assert "Revision 2" in html
 

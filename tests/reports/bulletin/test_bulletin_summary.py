@@ -126,3 +126,35 @@ def test_the_operators_actions(outbreak):
         ("red", "Ligue 136.")
     ]
     assert summarise(outbreak, "es", look).actions[0].text.startswith("Active el plan")
+
+
+def test_a_watch_without_a_name_has_the_disease_as_its_title(calm):
+    assert summary(replace(calm, title="")).title == "Dengue"
+
+
+@pytest.mark.parametrize(
+    ("language", "noun", "expected"),
+    [
+        ("pt", "municipality", "nenhum município em"),
+        ("pt", "province", "nenhuma província em"),
+        ("es", "department", "ningún departamento en"),
+    ],
+)
+def test_places_are_called_what_the_country_calls_them(calm, language, noun, expected):
+    data = replace(calm.data, country=replace(calm.data.country, area_noun=noun))
+    assert expected in summarise(replace(calm, data=data), language, LOOK).headline
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"deaths": 1, "severe_cases": 3}, ("Deaths this season", "20", "Severe cases: 60")),
+        ({"deaths": None, "severe_cases": 3}, ("Severe cases this season", "60", "")),
+        ({"deaths": 0}, ("Deaths this season", "0", "")),
+    ],
+)
+def test_deaths_and_severe_cases_are_summed_over_the_season(calm, columns, expected):
+    data = replace(calm.data, cases=calm.data.cases.with_columns(**columns))
+    figure = summary(replace(calm, data=data)).figures[2]
+    assert (figure.label, figure.value, figure.note) == expected
+    assert figure.comparison == f"A year ago: {figure.value}"

@@ -1,15 +1,20 @@
 """What a reader receives."""
 
+import io
 import re
 import shutil
 from dataclasses import replace
 
 import pytest
 from pydantic import ValidationError
+from pypdf import PdfReader
 
 from arbowatch.errors import InputError
 from arbowatch.settings import BulletinSettings
 from arbowatch.settings.mail import MailSettings, Recipient
+from arbowatch_reports.bulletin import pdf_problem
+from arbowatch_reports.bulletin.extract import Extract
+from arbowatch_reports.common.addresses import area_path
 from arbowatch_reports.common.pages import data_uri
 from arbowatch_reports.mail import letter
 from outgoing_week import HOSTILE, week, with_levels, with_names
@@ -19,6 +24,10 @@ A, B = "a@example.org", "b@example.org"
 
 def body(message, kind="plain"):
     return message.get_body(kind).get_content()
+
+
+def pictures(message):
+    return {part.get_content() for part in message.walk() if part["Content-ID"]}
 
 
 def test_a_letter_has_text_html_pictures_and_the_pdf_of_its_language(server, send):
@@ -66,9 +75,40 @@ def test_a_reader_can_unsubscribe(server, send, settings, link):
     assert link in body(server.messages[0])
 
 
+@pytest.mark.skipif(pdf_problem() is not None, reason="needs Pango")
+def test_a_reader_of_one_area_gets_its_map_curve_short_pdf_and_link(server, send):
+    own, other = week().alerts.row(1, named=True), week().alerts["name"][0]
+    site = "https://example.org/demo"
+    send({"email": A, "areas": [own["area"]]}, B, site_url=site)
+    message, whole = server.messages
+    link = f"{site}/{area_path(own['area'])}"
+    assert link in body(message)
+    assert f'href="{link}"' in body(message, "html")
+    assert len(pictures(message)) == 2
+    assert not pictures(message) & pictures(whole)
+    pages = PdfReader(io.BytesIO(next(message.iter_attachments()).get_content())).pages
+    text = " ".join(" ".join(page.extract_text() for page in pages).split())
+    assert len(pages) <= 2
+    assert own["name"] in text
+    assert other not in text
+    annotations = [each.get_object() for page in pages for each in page.get("/Annots", [])]
+    assert link in [annotation.get("/A", {}).get("/URI") for annotation in annotations]
+
+
+def test_the_full_bulletin_stands_in_for_a_short_one_that_fails(server, send, monkeypatch):
+    monkeypatch.setattr(Extract, "bulletin", lambda *_: 1 / 0)
+    send({"email": A, "areas": [week().alerts["area"][1]]})
+    assert next(server.messages[0].iter_attachments()).get_content() == b"%PDF en"
+    assert "The full bulletin is attached." in body(server.messages[0])
+
+
 def test_a_reader_of_some_areas_reads_of_those(server, send):
     red, orange, *_, green = week().alerts["name"]
-    send({"email": A, "areas": [week().alerts["area"][1]]}, {"email": B, "areas": [green.upper()]})
+    send(
+        {"email": A, "areas": [week().alerts["area"][1]]},
+        {"email": B, "areas": [green.upper()]},
+        settings={"attach_pdf": False},
+    )
     first, second = server.messages
     assert f"1. {orange}" in body(first)
     assert red not in body(first)

@@ -42,6 +42,8 @@ def caveats(situation: Situation, t: Translator) -> list[str]:
                 unset,
             )
         )
+    if not situation.has_skill:
+        found.append(t("Forecasts of cases are left out, since they have not shown skill here."))
     if not reporting["p_exceed"].count():
         found.append(t("No warnings could be computed, for lack of a forecast or a threshold."))
     return found

@@ -1,4 +1,4 @@
-"""The seasonal outlook: chances by area, climate effects, peak timing, and each model's record."""
+"""The seasonal outlook: each area's chance of an event, and the climate's effects."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,7 @@ import polars as pl
 from arbowatch.forecasting.seasonal_models import Answer, SeasonalModels
 from arbowatch_reports.bulletin import words
 from arbowatch_reports.bulletin.area_map import AreaMap, shaded_map
+from arbowatch_reports.bulletin.links import NO_LINKS, Links
 from arbowatch_reports.bulletin.sections import skill
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common import model_labels, palette
@@ -22,7 +23,7 @@ _STEPS = (0.2, 0.4, 0.6, 0.8)
 class Outlook:
     """One question about a season, as the model with the best record answers it.
 
-    `rows` are the likeliest areas; `records` has every model that answered, `model` first.
+    `rows` are the likeliest areas; `records` holds that model's record.
     """
 
     title: str
@@ -43,30 +44,37 @@ def key(t: Translator) -> list[tuple[str, str]]:
 
 
 def outlooks(
-    situation: Situation, models: SeasonalModels, outline: Outline | None, t: Translator
+    situation: Situation,
+    models: SeasonalModels,
+    outline: Outline | None,
+    t: Translator,
+    links: Links = NO_LINKS,
 ) -> list[Outlook]:
-    """One outlook for each event and season that a model answered."""
+    """One outlook for each event and season that a model with shown skill answered."""
+    best = (models.outlooks(season, event)[0] for season, event in models.questions())
     return [
-        _outlook(situation, models, models.outlooks(season, event), outline, t)
-        for season, event in models.questions()
+        _outlook(situation, models, answer, outline, t, links)
+        for answer in best
+        if answer.skill.gain
     ]
 
 
 def _outlook(
     situation: Situation,
     models: SeasonalModels,
-    answers: list[Answer],
+    answer: Answer,
     outline: Outline | None,
     t: Translator,
+    links: Links,
 ) -> Outlook:
-    model, table = answers[0].model, answers[0].table
-    places = situation.alerts.select("area", "name", "population")
+    model, table = answer.model, answer.table
+    places = situation.alerts.select("area", "name", "season_cases")
     rows = (
-        table.drop("name", "population", strict=False)
+        table.drop("name", "season_cases", strict=False)
         .join(places, on="area")
         .sort(
             pl.col("probability").round(2),
-            "population",
+            "season_cases",
             "area",
             descending=[True, True, False],
             nulls_last=True,
@@ -96,10 +104,10 @@ def _outlook(
         question=question,
         findings=findings,
         rows=undecided.head(_LISTED).to_dicts(),
-        map=shaded_map(outline, shaded, _STEPS, palette.SEQUENTIAL),
+        map=shaded_map(outline, shaded, _STEPS, palette.SEQUENTIAL, links),
         effects=_effects(models.predictions[model].effects, model, t),
         model=plain(model),
-        records=[skill.describe(answer, t) for answer in answers],
+        records=[skill.for_readers(answer, t)],
     )
 
 
@@ -111,7 +119,7 @@ def _findings(rows: pl.DataFrame, model: str, t: Translator) -> list[str]:
     if (called := count("call")) is not None:
         found = [
             t(
-                "The model calls an epidemic in {count} of the {total} areas still under the line.",
+                "An epidemic season is expected in {count} of the {total} {places} under the line.",
                 count=called,
                 total=rows.height,
             )
@@ -119,11 +127,17 @@ def _findings(rows: pl.DataFrame, model: str, t: Translator) -> list[str]:
     else:
         likely = int((rows["probability"] > 0.5).sum())
         found = [
-            t("More likely than not in {count} of {total} areas.", count=likely, total=rows.height)
+            t(
+                "More likely than not in {count} of {total} {places}.",
+                count=likely,
+                total=rows.height,
+            )
         ]
     if alerts := count("alert"):
         found.append(
-            t.plural("{n} area has a seasonal alert.", "{n} areas have a seasonal alert.", alerts)
+            t.plural(
+                "{n} {place} has a seasonal alert.", "{n} {places} have a seasonal alert.", alerts
+            )
         )
     for column, sentence in model_labels.flags(model).items():
         if flagged := count(column):

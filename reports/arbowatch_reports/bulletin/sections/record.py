@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from arbowatch.registry import ENSEMBLE
+from arbowatch.scoring.warning_scores import EARLY_PERIODS
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator
 
@@ -18,10 +19,12 @@ _ROWS = 4
 class Record:
     """Sentences, the ensemble's scores for each horizon, and its latest checked forecasts.
 
+    The first `on_forecasts` sentences are about the forecasts, and the rest about the warnings.
     `examples` are for the largest areas, so that no outcome decides which are shown.
     """
 
     sentences: list[str]
+    on_forecasts: int
     horizons: list[dict[str, Any]]
     examples: list[dict[str, Any]]
 
@@ -32,17 +35,25 @@ def record(situation: Situation, t: Translator) -> Record:
     if summary:
         sizable = summary[0]["sizable"] >= _MIN_SIZABLE_FORECASTS
         coverage = "coverage_90_sizable" if sizable else "coverage_90"
-        sentences = _forecasts(situation, summary[0], sizable, t)
+        sentences = [
+            *_hindcast(situation, summary[0], t),
+            *_forecasts(situation, summary[0], sizable, t),
+        ]
         horizons = [
             row | {"coverage": row[coverage]}
             for row in sorted(
                 _ensemble_rows(situation, "by_horizon"), key=lambda row: row["horizon"]
             )
         ]
+    warnings: list[str] = []
     for row in situation.week.track_record.get("warnings", pl.DataFrame()).to_dicts():
-        sentences += _warnings(situation, row, t)
+        warnings += (
+            _crossings(situation, row, t) if "crossings" in row else _onsets(situation, row, t)
+        )
     nothing = t("No record yet: forecasts are scored as the counts for their dates come in.")
-    return Record(sentences or [nothing], horizons[:_ROWS], _examples(situation))
+    return Record(
+        sentences + warnings or [nothing], len(sentences), horizons[:_ROWS], _examples(situation)
+    )
 
 
 def _examples(situation: Situation) -> list[dict[str, Any]]:
@@ -62,6 +73,26 @@ def _examples(situation: Situation) -> list[dict[str, Any]]:
 def _ensemble_rows(situation: Situation, name: str) -> list[dict[str, Any]]:
     table = situation.week.track_record.get(name)
     return [] if table is None or table.is_empty() else table.filter(model=ENSEMBLE).to_dicts()
+
+
+def _hindcast(situation: Situation, row: dict[str, Any], t: Translator) -> list[str]:
+    if not (periods := row.get("hindcast_origins")):
+        return []
+    if periods == row["origins"]:
+        return [
+            t(
+                "This record is a hindcast on revised counts: past forecasts were made afterwards, "
+                "from more complete data than was known at the time, which flatters them."
+            )
+        ]
+    return [
+        t(
+            "Of this record, {part} of {whole} are a hindcast on revised counts, which flatters "
+            "it.",
+            part=periods,
+            whole=t.span(situation.calendar, row["origins"]),
+        )
+    ]
 
 
 def _forecasts(
@@ -89,14 +120,54 @@ def _forecasts(
         sentences.append(
             t("Our error was {share:.0%} smaller than a simple baseline's.", share=1 - relative)
             if round(relative, 2) < 1
-            else t("The forecasts have no shown skill: a simple baseline did as well or better.")
+            else t("A simple baseline did as well.")
+            if situation.has_skill
+            else t("A simple baseline did better, so this bulletin leaves the forecasts out.")
         )
     if row["corrected"]:
         sentences.append(t("The latest counts in this check are themselves estimates."))
     return sentences
 
 
-def _warnings(situation: Situation, row: dict[str, Any], t: Translator) -> list[str]:
+def _crossings(situation: Situation, row: dict[str, Any], t: Translator) -> list[str]:
+    """Warnings given while an area was still below its threshold, beside a rule with no model."""
+    sentences, span = [], t.span(situation.calendar, EARLY_PERIODS)
+    if row["crossings"]:
+        sentences.append(
+            t(
+                "First crossings of the epidemic threshold: {count}. We warned before {warned} of "
+                "them, and {span} or more before {early}.",
+                count=row["crossings"],
+                warned=row["crossings_warned"],
+                early=row["crossings_warned_early"],
+                span=span,
+            )
+        )
+    if row["crossing_warnings"]:
+        sentences.append(
+            t(
+                "Of {count} warnings given below the threshold, {false:.0%} were false alarms.",
+                count=row["crossing_warnings"],
+                false=1 - row["crossing_precision"],
+            )
+        )
+    if row["crossings"] and row["share_rule"] is not None:
+        sentences.append(
+            t(
+                "Simply warning from {share:.0%} of the threshold would have come before {warned}, "
+                "and {span} or more before {early}, with {false:.0%} false alarms.",
+                share=row["share_rule"],
+                warned=round(row["share_rule_hit_rate"] * row["crossings"]),
+                early=round(row["share_rule_early_rate"] * row["crossings"]),
+                false=1 - row["share_rule_precision"],
+                span=span,
+            )
+        )
+    return sentences
+
+
+def _onsets(situation: Situation, row: dict[str, Any], t: Translator) -> list[str]:
+    """The record of a week that was stored before crossings were scored."""
     sentences = []
     if row["onsets"]:
         sentences.append(

@@ -1,43 +1,95 @@
-"""The season's total and peak, each from the model with the best record for it."""
+"""One total and one peak of the season for each place."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import polars as pl
 
 from arbowatch import seasonal
-from arbowatch.forecasting.seasonal_models import SeasonalModels
+from arbowatch.forecasting.seasonal_models import Answer, SeasonalModels
+from arbowatch.results import Week
 from arbowatch.tables import WHOLE_WATCH
+from arbowatch_reports.bulletin.links import NO_LINKS, Links
 from arbowatch_reports.bulletin.sections import skill
 from arbowatch_reports.bulletin.situation import Situation
-from arbowatch_reports.common.i18n import Translator
+from arbowatch_reports.common.i18n import UNKNOWN, Translator
 
 _LISTED = 8
 
 
 @dataclass(frozen=True)
 class SeasonTable:
-    """`seasonal.summarise`'s rows for the largest areas, each with its `name` and `usual` total."""
+    """The rows of `shown` with most cases, each with its `name`, `link` and `so_far`.
+
+    `peak_text` and `peak_range` are the peak in words.
+    """
 
     season: str
     rows: list[dict[str, Any]]
-    records: list[skill.SkillText]
+    record: skill.SkillText
 
 
-def forecast(situation: Situation, models: SeasonalModels, t: Translator) -> SeasonTable | None:
-    """The season that planners are waiting for; None if no model forecasts a total or a peak."""
-    totals, peaks = models.totals()[:1], models.peaks()[:1]
-    summary = seasonal.summarise(*(best[0].table if best else None for best in (totals, peaks)))
-    if (season := seasonal.awaited_season(summary, situation.as_of)) is None:
+def shown(week: Week, models: SeasonalModels | None = None) -> pl.DataFrame | None:
+    """What readers may be told of the season that planners are waiting for; None if nothing.
+
+    The totals, and likewise the peaks, are left out unless a model behind them has shown skill.
+    They are the combined forecast's, or in a week stored without one, the best model's.
+
+    Returns:
+        The columns of `seasonal.summarise` and the `usual` total, for each area and `WHOLE_WATCH`.
+    """
+    answers = _with_skill(models or SeasonalModels(week.runs, week.data))
+    tables = [
+        None if answer is None else getattr(week.season, output) if week.season else answer.table
+        for output, answer in answers.items()
+    ]
+    summary = seasonal.summarise(*tables)
+    if (season := seasonal.awaited_season(summary, week.data.as_of)) is None:
         return None
-    usual = seasonal.usual_totals(situation.week.data, season)
-    table = summary.filter(season=season).join(usual, on="area", how="left")
-    areas = table.join(situation.alerts.select("area", "name", "population"), on="area").sort(
-        "population", "usual", "area", descending=[True, True, False], nulls_last=True
+    usual = seasonal.usual_totals(week.data, season)
+    return summary.filter(season=season).join(usual, on="area", how="left")
+
+
+def forecast(
+    situation: Situation, models: SeasonalModels, t: Translator, links: Links = NO_LINKS
+) -> SeasonTable | None:
+    """The whole watch, and the areas that can expect most cases."""
+    if (table := shown(situation.week, models)) is None:
+        return None
+    season, alerts = table["season"][0], situation.alerts
+    has_begun = season == situation.calendar.season_of(situation.as_of)
+    places = alerts.select("area", "name", so_far=pl.when(has_begun).then("season_cases"))
+    areas = table.join(places, on="area").sort(
+        "median", "so_far", "usual", "area", descending=[True, True, True, False], nulls_last=True
     )
-    whole = table.filter(area=WHOLE_WATCH).with_columns(name=pl.lit(t("All areas")))
+    rows = [row | {"link": links.area(row["area"])} for row in areas.head(_LISTED).to_dicts()]
+    if alerts.height > 1:
+        so_far = places["so_far"].sum() if has_begun else None
+        whole = {"name": t("All {places}"), "so_far": so_far, "link": ""}
+        rows = [row | whole for row in table.filter(area=WHOLE_WATCH).to_dicts()] + rows
     return SeasonTable(
         t.season(situation.calendar, season),
-        whole.to_dicts() + areas.head(_LISTED).to_dicts(),
-        list(dict.fromkeys(skill.describe(answer, t) for answer in totals + peaks)),
+        [row | _peak_in_words(row, situation, t) for row in rows],
+        skill.for_readers(next(filter(None, _with_skill(models).values())), t),
     )
+
+
+def _with_skill(models: SeasonalModels) -> dict[str, Answer | None]:
+    answers = {"season_totals": models.totals(), "season_peaks": models.peaks()}
+    return {
+        output: next((answer for answer in ranked if answer.skill.gain), None)
+        for output, ranked in answers.items()
+    }
+
+
+def _peak_in_words(row: dict[str, Any], situation: Situation, t: Translator) -> dict[str, str]:
+    def name(day: date) -> str:
+        return t.date(day, "MMMd" if situation.calendar.step == "week" else "yMMM")
+
+    if row["peak"] is None:
+        return {"peak_text": UNKNOWN, "peak_range": ""}
+    low, high = row["peak_low"], row["peak_high"]
+    ends = f"{name(low)} – {name(high)}" if low != high else ""
+    is_past = high < situation.as_of
+    return {"peak_text": name(row["peak"]), "peak_range": t("past") if is_past else ends}

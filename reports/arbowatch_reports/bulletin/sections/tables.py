@@ -1,9 +1,10 @@
-"""The rows of the tables: regions, epidemics under way and the annex."""
+"""The rows of the tables: regions, fitted epidemics and the annex."""
 
 from typing import Any
 
 import polars as pl
 
+from arbowatch.seasonal import without_bound_fits
 from arbowatch_reports.bulletin.links import NO_LINKS, Links
 from arbowatch_reports.bulletin.ranking import STATES
 from arbowatch_reports.bulletin.situation import Situation
@@ -36,6 +37,7 @@ def group_row(situation: Situation, name: str) -> Row:
         "warned": situation.alerts["warned"].sum(),
         "cases": cases,
         "rate": 1e5 * cases.now / float(people) if people and cases.now is not None else None,
+        "behind": situation.delayed[-1],
         "trend": situation.trend.direction
         if situation.trend.until == situation.as_of
         else "unknown",
@@ -43,15 +45,14 @@ def group_row(situation: Situation, name: str) -> Row:
 
 
 def regions(situation: Situation, t: Translator, links: Links = NO_LINKS) -> list[Row]:
-    """One row a region, worst first; none if the areas are not grouped."""
+    """One row a region, worst first, with its `own` alert; none if the areas are not grouped."""
     if not 1 < situation.alerts["region"].drop_nulls().n_unique() < situation.alerts.height:
         return []
     groups = situation.alerts.group_by("region").agg("area").rows()
-    rows = [
-        group_row(situation.within(ids), name or t("No region given"))
-        | {"link": name and links.region(name)}
-        for name, ids in groups
-    ]
+    rows = []
+    for name, ids in groups:
+        row = group_row(situation.within(ids), name or t("No region given"))
+        rows.append(row | {"link": name and links.region(name), "own": situation.sums.get(name)})
     return worst_first(rows)
 
 
@@ -72,7 +73,8 @@ def epidemics(situation: Situation) -> pl.DataFrame | None:
     optional: dict[str, type[pl.DataType]] = {"peak_low": pl.Date, "peak_high": pl.Date}
     optional |= dict.fromkeys(("total_cases_low", "total_cases_high", "observed_cases"), pl.Float64)
     return (
-        found.filter(season=situation.calendar.season_of(situation.as_of))
+        without_bound_fits(found)
+        .filter(season=situation.calendar.season_of(situation.as_of))
         .with_columns(pl.lit(None, kind).alias(c) for c, kind in optional.items() if c not in found)
         .with_columns(over=pl.col("complete") | (pl.col("end") <= situation.as_of).fill_null(False))
         .join(situation.alerts.select("area", "name"), on="area")
