@@ -34,6 +34,8 @@ _MIN_YEARS = 2
 _MAX_YEARS = 12
 # The volatility's prior: this mean square, with the weight of so many years.
 _PRIOR_VARIANCE, _PRIOR_YEARS = 0.6, 2
+# A disease's arrival is one vast rise, which says little of its later years.
+_MAX_VOLATILITY = 1.0
 _MAX_COVARIATE = 4.0
 _ENSO_TREND_MONTHS = 3
 _MAX_ENSO_LEAD_MONTHS = 23
@@ -65,7 +67,7 @@ def build(history: History, horizons: np.ndarray) -> Predictors:
     anomalies = logs - profile[:, None]
     weights = area_weights(profile)
     yearly = yearly_means(history)
-    volatility = _volatility(np.log1p(yearly), weights)
+    volatility = min(_volatility(np.log1p(yearly), weights), _MAX_VOLATILITY)
 
     # ENSO and immunity act in proportion to how much the watch's years differ.
     by_area = np.column_stack(
