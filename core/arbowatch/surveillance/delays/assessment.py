@@ -102,11 +102,15 @@ def assess(
         compared = seen & lagged(np.logical_or.accumulate(seen, axis=1), fill=False)
         new_reports = np.where(compared[..., None], triangle.new_reports(), np.float32(np.nan))
         series = _arrivals(counts, triangle, new_reports, per_year)
-        by_download = _judge_downloads(series, weights, seen.shape[1], per_year)
+        first = _stalled_at_first(counts, triangle, cautious, weights, per_year)
+        by_download = _judge_downloads(series, weights, first, per_year)
         staleness = np.argmax((seen & (by_download[:-1] != STALLED))[:, ::-1], axis=1)
-        teaches = seen & (by_download[:-1] == NORMAL)
+        behind = by_download[:-1] != NORMAL
+        # If the second download is stalled, the first may be part of that stall.
+        second = np.take_along_axis(by_download[:-1], np.argmax(compared, axis=1)[:, None], axis=1)
+        behind |= seen & ~compared & (second == STALLED)
         default = priors.by_period(priors.DEFAULT, delays, per_year)
-        shares = learn(triangle, teaches, staleness, default if prior is None else prior)
+        shares = learn(triangle, behind, staleness, default if prior is None else prior)
 
     own = (
         np.tile(cautious if prior is None else prior, (areas, 1)) if shares is None else shares.own
@@ -200,12 +204,32 @@ def _arrivals(
     return Series(reports, exposure)
 
 
-def _judge_downloads(
-    series: Series, weights: np.ndarray, downloads: int, per_year: int
+def _stalled_at_first(
+    counts: np.ndarray, triangle: Triangle, shares: np.ndarray, weights: np.ndarray, per_year: int
 ) -> np.ndarray:
-    """The states of the last `downloads`, for each area and then for the watch."""
+    """True at the first download if it was stalled, for each area and then for the watch.
+
+    It has no download before it to be compared with, so it is judged by its counts.
+    """
+    areas, downloads, _ = triangle.counts.shape
+    first = int(np.argmax(triangle.seen.any(axis=0)))
+    earlier = counts[:, : max(counts.shape[1] - downloads + first + 1, 0)]
+    earlier = earlier[:, -3 * per_year : -triangle.counts.shape[2]]
+    then = np.hstack([earlier, triangle.counts[:, first, ::-1]])
+    due = exposure(np.tile(shares, (areas, 1)), np.zeros(areas, dtype=int), then.shape[1])
+    states = _judge(Series(then, due), weights, (_AREA_COUNTS, _GROUP_COUNTS), per_year, 0)
+    return (states[:, -1:] == STALLED) & (np.arange(downloads) == first)
+
+
+def _judge_downloads(
+    series: Series, weights: np.ndarray, stalled_at_first: np.ndarray, per_year: int
+) -> np.ndarray:
+    """The states of the downloads, for each area and then for the watch."""
+    downloads = stalled_at_first.shape[1]
     states = _judge(series, weights, (_AREA_DOWNLOADS, _GROUP_DOWNLOADS), per_year, downloads)
     known = ~np.isnan(np.vstack([series.reports, np.fmax.reduce(series.reports, axis=0)]))
+    states[:, -downloads:][stalled_at_first] = STALLED
+    known[:, -downloads:] |= stalled_at_first
     before = np.take_along_axis(states, lagged(last_where(known), fill=0).clip(0), axis=1)
     states[known & (before == STALLED) & (states == NORMAL)] = CATCHING_UP
     # A skipped download changes nothing.

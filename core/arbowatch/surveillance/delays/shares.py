@@ -61,14 +61,14 @@ class Shares:
 
 
 def learn(
-    triangle: Triangle, normal: np.ndarray, staleness: np.ndarray, prior: np.ndarray
+    triangle: Triangle, behind: np.ndarray, staleness: np.ndarray, prior: np.ndarray
 ) -> Shares | None:
     """Estimate the shares by grossing up, the ratio form of the chain ladder.
 
     From the longest delay down, share[d] = Σ w·count at delay d / Σ w·final count, where a final
     count is today's count over the share at its present delay. Skipped downloads therefore need
-    no treatment. Only the `normal` downloads (areas × downloads) teach, and `staleness` is the
-    number of periods since each area's last download that was not stalled.
+    no treatment. Downloads that were `behind` (areas × downloads) teach nothing, and `staleness`
+    is the number of periods since each area's last download that was not stalled.
 
     None if no two downloads can be compared.
     """
@@ -76,7 +76,7 @@ def learn(
     areas, downloads, delays = counts.shape
     age = np.arange(downloads)[::-1]
     waited = age - staleness[:, None]
-    teaches = normal & (waited > 0) & ~_before_reload(counts)
+    teaches = triangle.seen & ~behind & (waited > 0) & ~_before_reload(counts, behind)
     used = np.flatnonzero(teaches.any(axis=0))
     if not len(used):
         return None
@@ -118,11 +118,13 @@ def learn(
     return replace(shares, downloads=len(used), floor=floor)
 
 
-def _before_reload(counts: np.ndarray) -> np.ndarray:
+def _before_reload(counts: np.ndarray, behind: np.ndarray) -> np.ndarray:
     """The downloads before an area's old counts halved or doubled at once, which is no delay."""
     old = counts.shape[2] // 3
     before, after = counts[:, :-1, old:-1], counts[:, 1:, old + 1 :]
     known = ~np.isnan(before + after)
     ratio = (after.sum(axis=2, where=known) + 30) / (before.sum(axis=2, where=known) + 30)
-    reloaded = np.pad(np.abs(np.log(ratio)) > np.log(2), ((0, 0), (0, 1))) & (old > 0)
+    # The end of a long stall moves old counts too.
+    jumped = (np.abs(np.log(ratio)) > np.log(2)) & ~behind[:, :-1] & ~behind[:, 1:]
+    reloaded = np.pad(jumped, ((0, 0), (0, 1))) & (old > 0)
     return np.logical_or.accumulate(reloaded[:, ::-1], axis=1)[:, ::-1]

@@ -5,9 +5,21 @@ from typing import Self
 
 import numpy as np
 
-from arbowatch.quantiles import LEVELS, MEDIAN
+from arbowatch.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 
 METHODS = ("delays", "source", "prior", "incomplete", "safe")
+
+
+def moved_towards(values: np.ndarray, target: np.ndarray, weight: float) -> np.ndarray:
+    """Quantiles whose median has gone part of the way to `target`, in log(1 + cases).
+
+    The 95% bound that the median moves away from stays, so disagreement widens the interval.
+    """
+    logs = np.log1p(values)
+    # The limit keeps a wild target from taking the quantiles with it.
+    shift = weight * np.nan_to_num(np.log1p(target) - logs[..., MEDIAN]).clip(-1.5, 1.5)
+    stays = np.clip(-np.sign(shift)[..., None] * NORMAL_SCORES / NORMAL_SCORES[-2], 0, 1)
+    return np.expm1(logs + shift[..., None] * (1 - stays)).round()
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ def estimate(state: Assessment, width: int, periods: int, weights: Path | None) 
     hidden = (
         0.0 if dip.found or not periods else _probability_of_hidden_delay(trusted, state.per_year)
     )
+    # A feed that froze had not yet brought the late reports of the periods before.
+    untrusted |= is_open & (state.staleness[:, None] > 0) & (periods > 0)
     wanted = untrusted | (is_open & dip.found)
     wanted[:, width - periods :] |= hidden > LEVELS[0]
     values = known_delays.predict(state, state.assumed_shares(width + 1), wanted, weights)

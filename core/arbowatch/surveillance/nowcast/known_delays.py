@@ -8,12 +8,15 @@ from arbowatch.quantiles import LEVELS, MEDIAN
 from arbowatch.surveillance.delays.assessment import NORMAL, Assessment, exposure
 from arbowatch.surveillance.delays.shares import Shares
 from arbowatch.surveillance.nowcast import features, network
-from arbowatch.surveillance.nowcast.estimates import Estimates
+from arbowatch.surveillance.nowcast.estimates import Estimates, moved_towards
 
 # A period whose count is this close to final in all areas together needs no estimate.
 _SETTLED = 0.03
 # Where this little has ever been missing, the count itself is the median.
 _COMPLETE = 0.01
+# Without downloads a real decline looks like a backlog, and the network takes it for one. Its
+# median then goes this far back towards what the assumed shares imply.
+_WEIGHT_OF_ASSUMED_SHARES = 0.5
 
 
 def estimate(state: Assessment, shares: Shares, width: int, weights: Path | None) -> Estimates:
@@ -35,7 +38,11 @@ def predict(
     if not wanted.any():
         return values
     first = int(np.argmax(wanted.any(axis=0)))
-    predicted = network.predict(features.build(state, shares, wanted[:, first:]), weights)
+    built = features.build(state, shares, wanted[:, first:])
+    predicted = network.predict(built, weights)
+    if not shares.downloads:
+        implied = np.minimum(np.expm1(built.centre), predicted[:, MEDIAN])
+        predicted = moved_towards(predicted, implied, _WEIGHT_OF_ASSUMED_SHARES)
     count = counts[wanted][:, None]
     missing = np.abs(1 - exposure(shares.own, state.staleness, wanted.shape[1]))
     complete = (missing < _COMPLETE) & (state.states[:, -wanted.shape[1] :] == NORMAL)

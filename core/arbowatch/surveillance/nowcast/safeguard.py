@@ -10,7 +10,7 @@ from arbowatch.surveillance.nowcast.estimates import Estimates
 
 # An estimate may be this many times the largest recent count, after the growth that the counts
 # show, plus a few cases. A total is steadier than one area's count.
-_AREA_FACTOR, _TOTAL_FACTOR, _SLACK = 8.0, 4.0, 30.0
+_AREA_FACTOR, _TOTAL_FACTOR, _SLACK = 6.0, 4.0, 30.0
 _RECENT_WEEKS, _MOST_GROWTH = 12, 3.0
 # The deviation of a safe estimate's logarithm.
 _SAFE_DEVIATION = 0.6

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbowatch.quantiles import MEDIAN, NORMAL_SCORES
+from arbowatch.quantiles import NORMAL_SCORES
 from arbowatch.surveillance.delays.shares import Shares
-from arbowatch.surveillance.nowcast.estimates import Estimates
+from arbowatch.surveillance.nowcast.estimates import Estimates, moved_towards
 
 _BOUND_SCORE = 1.959964
 # The weight of the source's estimate against ours when there is no download to learn from, and
@@ -56,15 +56,9 @@ def blend(
     The source knows each case's delay, which a watch learns only as its downloads accumulate.
     """
     weight = _WEIGHT * _WEIGHT_DECAY**shares.downloads
-    logs = np.log1p(own.values)
-    apart = np.log1p(stated.estimate.clip(0)) - logs[..., MEDIAN]
-    # The limit keeps a wild estimate of the source's from taking ours with it.
-    shift = weight * np.nan_to_num(apart).clip(-1.5, 1.5)
-    # The tail that the median moves away from stays, so that disagreement widens the interval.
-    behind = np.clip(-np.sign(shift)[..., None] * NORMAL_SCORES / _BOUND_SCORE, 0, 1)
-    values = np.expm1(logs + shift[..., None] * (1 - behind)).round()
+    values = moved_towards(own.values, stated.estimate.clip(0), weight)
     values = np.maximum(values, np.round(shares.floor * stated.counts)[..., None])
-    return own.overlaid(Estimates.of(values, method), areas[:, None] & ~np.isnan(apart))
+    return own.overlaid(Estimates.of(values, method), areas[:, None] & ~np.isnan(stated.estimate))
 
 
 def _quantiles(

@@ -23,12 +23,19 @@ def test_a_months_share_is_the_mean_of_its_weeks():
 
 
 @pytest.mark.parametrize(("areas", "size"), [(1, 200), (12, 200), (150, 2)])
-@pytest.mark.parametrize("growth", [-0.1, 0.0, 0.2])
+@pytest.mark.parametrize("growth", [0.0, 0.2])
 def test_a_countrys_delays_correct_a_single_download(areas, size, growth):
     truth = epidemic(areas, size=size, growth=growth)
     values, methods = solve(replace(one_download(truth, SHARES), country=COUNTRY))
     assert methods == {"prior"}
     assert totals(values, truth) == pytest.approx(1, abs=0.35)
+    assert covered(values, truth) >= 0.9
+
+
+def test_a_decline_is_partly_taken_for_delay_but_lies_within_the_interval():
+    truth = epidemic(growth=-0.1)
+    values, _ = solve(replace(one_download(truth, SHARES), country=COUNTRY))
+    assert totals(values, truth).max() < 1.6
     assert covered(values, truth) >= 0.9
 
 
@@ -53,10 +60,10 @@ def test_a_countrys_delays_do_not_inflate_a_finished_file(areas):
     assert (values[..., MEDIAN] == truth[:, -4:]).all()
 
 
-def test_a_file_without_its_newest_week_is_corrected_by_the_later_shares():
+def test_a_file_without_its_newest_weeks_is_corrected_by_the_later_shares():
     truth = epidemic(size=1000)
-    values, _ = solve(replace(one_download(truth, SHARES[1:]), country=COUNTRY))
-    assert totals(values, truth) == pytest.approx(1, abs=0.2)
+    values, _ = solve(replace(one_download(truth, SHARES[2:]), country=COUNTRY))
+    assert totals(values, truth) == pytest.approx(1, abs=0.25)
 
 
 def test_a_past_week_of_a_file_that_runs_on_is_final():

@@ -18,8 +18,18 @@ AGE = pl.col("reported_as_of").rank("dense", descending=True)
         ROWS.filter(AGE <= 2),
         frozen(ROWS, 56, 58),
         frozen(ROWS, 50, 59),
+        frozen(ROWS, 54, 56).filter(AGE <= 4),
+        frozen(ROWS, 20, 55),
     ],
-    ids=["all", "every third", "two", "after a stall", "in a stall"],
+    ids=[
+        "all",
+        "every third",
+        "two",
+        "after a stall",
+        "in a stall",
+        "begun in a stall",
+        "after months",
+    ],
 )
 def test_the_true_shares_are_recovered(rows):
     shares = assess_counts(Snapshot.of(rows)).shares

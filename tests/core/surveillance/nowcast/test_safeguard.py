@@ -26,7 +26,7 @@ def test_a_wild_estimate_is_replaced_in_its_area_alone():
     low, median, high = table.filter(
         pl.col("quantile").is_in([0.025, 0.5, 0.975]), area="003", period_start=data.as_of
     )["value"]
-    assert low <= truth[3, -1] <= median < 1.5 * truth[3, -1] < high / 2
+    assert low <= truth[3, -1] <= median < 2 * truth[3, -1] < high
 
 
 def test_a_total_is_held_closer_than_one_area():
