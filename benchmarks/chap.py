@@ -1,11 +1,14 @@
 """Our ensemble and Chap's baselines under ``chap eval``, on two of Chap's benchmark sets.
 
-    python benchmarks/chap.py CHAP FOLDER [laos] [thailand]
+    python benchmarks/chap.py CHAP FOLDER NETWORKS [laos] [thailand]
 
 CHAP is the ``chap`` command of an environment with chap-core 2.5.1, which needs Python 3.13.
-Evaluations are kept in FOLDER, and one that is there is not run again.
+Evaluations are kept in FOLDER, and one that is there is not run again. The shipped
+`pretrained` model has seen both countries, so NETWORKS/COUNTRY must hold networks that have not,
+from ``pretrain.py --without COUNTRY --out NETWORKS/COUNTRY``.
 """
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -32,10 +35,13 @@ def chap_table(country: str) -> pl.DataFrame:
     )
 
 
-def evaluate(chap: str, folder: Path, country: str) -> pl.DataFrame:
+def evaluate(chap: str, folder: Path, networks: Path, country: str) -> pl.DataFrame:
     """Chap's defaults: seven origins a month apart, three months ahead, and one training."""
     chap_table(country).write_csv(folder / f"{country}.csv")
-    models = {name: f"builtin:{name}" for name in BASELINES} | {"ours": str(folder / "project")}
+    config, project = folder / f"{country}.toml", folder / f"{country}-project"
+    config.write_text(f"[models.pretrained]\nparameters = {json.dumps(str(networks / country))}\n")
+    write_project(project, config=config, force=True)
+    models = {name: f"builtin:{name}" for name in BASELINES} | {"ours": str(project)}
     files = {name: f"{country}-{name}.nc" for name in models}
     for name, model in models.items():
         if not (folder / files[name]).exists():
@@ -52,7 +58,7 @@ def evaluate(chap: str, folder: Path, country: str) -> pl.DataFrame:
 
 
 if __name__ == "__main__":
-    work = Path(sys.argv[2]).absolute()
-    write_project(work / "project", force=True)
-    for panel in sys.argv[3:] or ("laos", "thailand"):
-        print(evaluate(sys.argv[1], work, panel).write_csv(float_precision=3), flush=True)
+    work, held_out = (Path(argument).absolute() for argument in sys.argv[2:4])
+    work.mkdir(parents=True, exist_ok=True)
+    for panel in sys.argv[4:] or ("laos", "thailand"):
+        print(evaluate(sys.argv[1], work, held_out, panel).write_csv(float_precision=3), flush=True)

@@ -33,10 +33,11 @@ def chap_project(
         list[str] | None,
         typer.Option("--model", "-m", help="A member; repeatable. By default the weekly run's."),
     ] = None,
+    config: Annotated[Path | None, typer.Option(help="Settings with the members' options.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing project.")] = False,
 ) -> None:
     """Write our ensemble as an MLproject folder, which Chap can run and evaluate."""
     from arbowatch_reports.exports.chap_project import write_project
 
-    write_project(folder, model or (), force=force)
+    write_project(folder, model or (), config=config, force=force)
     terminal.say(f"Wrote {folder}. Next: chap eval --model-name {folder} --dataset-csv FILE ...")

@@ -17,12 +17,11 @@ import polars as pl
 import yaml
 
 from arbowatch import QUANTILE_LEVELS, ArbowatchError, Calendar, InputError, Snapshot, Store
-from arbowatch.configuration import Setup
+from arbowatch.configuration import Setup, load
 from arbowatch.country import GENERIC
 from arbowatch.files import write_atomic
 from arbowatch.pipeline import compute_week, forecast
 from arbowatch.pipeline.stages import default_members
-from arbowatch.registry import installed
 from arbowatch.settings import Settings, Watch
 
 _SAMPLES = 200
@@ -38,12 +37,20 @@ _ARGUMENTS = {
 }
 
 
-def write_project(folder: Path, models: Sequence[str] = (), *, force: bool = False) -> Path:
-    """Write ``MLproject``. Its commands call this Python, since Chap needs another version."""
+def write_project(
+    folder: Path, models: Sequence[str] = (), *, config: Path | None = None, force: bool = False
+) -> Path:
+    """Write ``MLproject``. Its commands call this Python, since Chap needs another version.
+
+    Args:
+        config: A settings file whose ``[models.NAME]`` tables give the members' options.
+    """
     file = folder / "MLproject"
     if file.exists() and not force:
         raise InputError("it exists already", file=file, remedy="Pass --force to replace it.")
-    members = [f"--member {installed().model(name).name}" for name in models]
+    setup = Setup(_settings(config), Watch(id="chap"))
+    members = [f"--member {setup.model(name).name}" for name in models]
+    members += [f"--config {shlex.quote(str(config.absolute()))}"] if config else []
     program = f"{shlex.quote(sys.executable)} -m {__spec__.name}"
     project = {
         "name": "arbowatch_ensemble",
@@ -68,20 +75,27 @@ def write_project(folder: Path, models: Sequence[str] = (), *, force: bool = Fal
     return file
 
 
-def train(train_data: Path, model: Path, members: Sequence[str] = ()) -> None:
+def train(
+    train_data: Path, model: Path, members: Sequence[str] = (), config: Path | None = None
+) -> None:
     """Run a week on the training data, and pack its store, with the fits, as the `model` file."""
-    data = _snapshot(train_data)
+    data, settings = _snapshot(train_data), _settings(config)
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch, "store")
-        compute_week(data, _members(data, members), store=Store(root))
+        compute_week(data, _members(data, members, settings), settings=settings, store=Store(root))
         shutil.move(shutil.make_archive(str(root), "zip", root), model)
 
 
 def predict(
-    model: Path, historic_data: Path, future_data: Path, out_file: Path, members: Sequence[str] = ()
+    model: Path,
+    historic_data: Path,
+    future_data: Path,
+    out_file: Path,
+    members: Sequence[str] = (),
+    config: Path | None = None,
 ) -> None:
     """Write samples for each row of the future table, under its own labels."""
-    data = _snapshot(historic_data)
+    data, settings = _snapshot(historic_data), _settings(config)
     future = _table(future_data).select("time_period", "location")
     horizons = {
         label: data.calendar.between(data.as_of, _start(label, data.calendar))
@@ -90,9 +104,13 @@ def predict(
     with tempfile.TemporaryDirectory() as scratch:
         shutil.unpack_archive(model, scratch, "zip")
         [name] = (path.name for path in Path(scratch, "watches").iterdir())
-        watch = Watch(id=name, models=_members(data, members))
+        watch = Watch(id=name, models=_members(data, members, settings))
         run = forecast(
-            data, horizon=max(horizons.values()), watch=watch, store=Store(Path(scratch))
+            data,
+            horizon=max(horizons.values()),
+            settings=settings,
+            watch=watch,
+            store=Store(Path(scratch)),
         )
     if run.prediction.forecasts is None:
         raise ArbowatchError(f"the ensemble gave no forecast: {run.reason}")
@@ -107,8 +125,12 @@ def predict(
     write_atomic(out_file, future.hstack(samples).write_csv(float_precision=3))
 
 
-def _members(data: Snapshot, named: Sequence[str]) -> tuple[str, ...]:
-    setup = Setup(Settings(), Watch(id="chap"), data.country)
+def _settings(config: Path | None) -> Settings:
+    return load(config) if config else Settings()
+
+
+def _members(data: Snapshot, named: Sequence[str], settings: Settings) -> tuple[str, ...]:
+    setup = Setup(settings, Watch(id="chap"), data.country)
     return tuple(
         named or default_members(setup.models, setup.horizon(data.calendar), data.calendar)
     )
@@ -163,10 +185,11 @@ def main() -> None:
     parser.add_argument("step", choices=list(_ARGUMENTS))
     parser.add_argument("files", nargs="+", type=Path)
     parser.add_argument("--member", action="append", default=[])
+    parser.add_argument("--config", type=Path)
     given = parser.parse_args()
     try:
         step: Callable[..., None] = train if given.step == "train" else predict
-        step(*given.files, members=given.member)
+        step(*given.files, members=given.member, config=given.config)
     except ArbowatchError as error:
         sys.exit(f"Error: {error}")
 

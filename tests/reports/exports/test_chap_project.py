@@ -1,10 +1,12 @@
 """Our ensemble as an MLproject folder."""
 
+import shlex
 from datetime import timedelta
 
 import numpy as np
 import polars as pl
 import pytest
+import yaml
 
 import tiny
 from arbowatch import InputError, Snapshot
@@ -54,3 +56,11 @@ def test_an_existing_project_is_not_replaced_unasked(tmp_path):
     chap_project.write_project(tmp_path)
     with pytest.raises(InputError, match="--force"):
         chap_project.write_project(tmp_path)
+
+
+def test_a_settings_file_reaches_both_commands(tmp_path):
+    (tmp_path / "my settings.toml").write_text('[models.other]\ntype = "flat"\n')
+    file = chap_project.write_project(tmp_path, ["other"], config=tmp_path / "my settings.toml")
+    for step in yaml.safe_load(file.read_text())["entry_points"].values():
+        words = shlex.split(step["command"])
+        assert words[-4:] == ["--member", "other", "--config", str(tmp_path / "my settings.toml")]
