@@ -66,4 +66,7 @@ def test_the_uncertainty_of_unknown_delays_reaches_rt_and_the_forecasts(nowcasti
         return stages.run("flat").prediction.forecasts.filter(horizon=1, quantile=0.975)["value"][0]
 
     assert upper(delayed) > 1.1 * upper(final)
+
+    rising = series([6] * 146 + [7, 8, 9, 11])
+    final, delayed = week(rising, incomplete_periods=0), week(rising, **nowcasting)
     assert delayed.status["rt_high"][-1] > final.status["rt_high"][-1]
