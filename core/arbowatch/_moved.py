@@ -108,7 +108,10 @@ MODULES: dict[str, tuple[str, ...]] = {
 NAMES: dict[str, dict[str, str]] = {
     "arbowatch_baselines": {"Growth": "arbowatch_growth.Growth"},
     "arbowatch_glm": {"Season": "arbowatch_season.Season"},
-    "arbowatch.evaluation.ensemble": {"has_say": "arbowatch.forecasting.ensemble.is_member"},
+    "arbowatch.evaluation.ensemble": {
+        "combined": "arbowatch.forecasting.ensemble.run_ensemble",
+        "has_say": "arbowatch.forecasting.ensemble.is_member",
+    },
     "arbowatch.model": {"Rhythm": "arbowatch.model.RefitFrequency"},
     "arbowatch.evaluation.track_record": {"digest": "arbowatch.scoring.track_record.issued"},
     "arbowatch.pipeline.worker": {"Worker": "arbowatch.pipeline.model_process.ModelProcess"},

@@ -182,7 +182,7 @@ class Stages:
         forecasts = ensemble.stacked(map(self.run, self.members))
         earlier = self._past.before(self.data.as_of, ["forecasts"])
         record = track_record.record(earlier, self.trusted, self.nowcast)
-        return ensemble.combined(self.task, forecasts, self.plan.models, record)
+        return ensemble.run_ensemble(self.task, forecasts, self.plan.models, record)
 
     @cached_property
     def season(self) -> Prediction | None:

@@ -4,7 +4,7 @@
 them by their `history`, `pooling` averages them, and `recalibration` corrects the spread.
 """
 
-from arbowatch.forecasting.ensemble.combination import combine, combined
+from arbowatch.forecasting.ensemble.combination import combine, run_ensemble
 from arbowatch.forecasting.ensemble.members import is_member, stacked
 
-__all__ = ["combine", "combined", "is_member", "stacked"]
+__all__ = ["combine", "is_member", "run_ensemble", "stacked"]

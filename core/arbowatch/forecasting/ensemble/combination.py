@@ -76,7 +76,7 @@ def combine(
     )
 
 
-def combined(
+def run_ensemble(
     task: Task,
     forecasts: pl.DataFrame,
     models: Mapping[str, Model],

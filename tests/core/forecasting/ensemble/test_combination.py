@@ -161,7 +161,7 @@ def test_with_no_forecast_it_is_skipped():
     task = make_task(waves(), 2)
     with pytest.raises(Skip):
         ensemble.combine(task, ensemble.stacked([]), {})
-    assert ensemble.combined(task, ensemble.stacked([]), {}).status == "skipped"
+    assert ensemble.run_ensemble(task, ensemble.stacked([]), {}).status == "skipped"
 
 
 def test_it_beats_its_members_when_their_errors_cancel():
