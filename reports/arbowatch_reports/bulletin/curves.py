@@ -42,6 +42,9 @@ def total_curve(situation: Situation) -> Curve:
         nan_to_null=True,
     )
     rows = situation.total.drop("cases").join(counts, on="period_start", how="left")
+    if not situation.is_corrected:
+        # What stands in for a silent area is no correction for late reports.
+        rows = rows.with_columns(estimate="cases")
     return _curve(situation, rows, situation.total_quantiles, weeks=52, months=35)
 
 

@@ -76,7 +76,7 @@ def _sections(
         "links": links,
         "curve": optional(t("The curve"), curves.figure, situation, t),
         "incidence": None
-        if situation.quiet
+        if situation.quiet or situation.delayed[-1]
         else optional(highest, incidence, situation, outline, t, links),
         "cards": optional(t("Priority {places}"), cards.cards, situation, summary, t, links),
         "regions": [] if situation.quiet else tables.regions(situation, t, links),

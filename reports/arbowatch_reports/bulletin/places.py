@@ -20,6 +20,7 @@ class Place:
         incidence: Cases per 100,000 in the last four weeks.
         duration: How long it has been orange or red; empty at a lower level.
         new: Whether it has just risen to orange or red, or has just been warned.
+        by_month: Whether it is red by four weeks' incidence rather than by the latest count.
         link: The address of its page, if there is one.
     """
 
@@ -43,6 +44,7 @@ class Place:
     duration: str = ""
     trend: str = "unknown"
     behind: bool = False
+    by_month: bool = False
     link: str = ""
 
 
@@ -50,8 +52,8 @@ def place(
     row: dict[str, Any], t: Translator, calendar: Calendar, number: int = 0, link: str = ""
 ) -> Place:
     """One row of `Situation.alerts` in words."""
-    has_count = row["rank"] >= 0
-    cases = at_least(t.number(row["estimate"]), row["short"])
+    has_count = row["rank"] >= 0 or row["state"] in ("warning", "behind")
+    cases = qualified(t.number(row["estimate"]), row["short"], row["behind"])
     return Place(
         area=row["area"],
         name=row["name"],
@@ -63,7 +65,7 @@ def place(
         people=t.people(row["population"]),
         cases=cases if has_count else UNKNOWN,
         threshold=t.number(row["threshold"]),
-        incidence=at_least(t.number(row["recent_incidence"]), row["recent_short"]),
+        incidence=qualified(t.number(row["recent_incidence"]), row["recent_short"], row["behind"]),
         forecast=t.about(row["forecast"]),
         duration=duration(row["weeks_in_alert"], calendar, t) if row["rank"] >= 2 else "",
         trend=row["trend"],
@@ -72,6 +74,7 @@ def place(
         probability=row["p_exceed"],
         warned=row["warned"],
         behind=row["behind"],
+        by_month=row["level"] == "red" and row["reason_code"] == "high_incidence",
         new=row["new"],
         link=link,
     )
@@ -88,9 +91,10 @@ def duration(weeks: int, calendar: Calendar, t: Translator) -> str:
     return t.span(calendar, calendar.periods_in(weeks))
 
 
-def at_least(number: str, is_incomplete: bool) -> str:
-    """Mark a count that is only a lower bound."""
-    return f"≥\u00a0{number}" if is_incomplete and number != UNKNOWN else number
+def qualified(number: str, is_lower_bound: bool, is_rough: bool = False) -> str:
+    """Mark a count that is only a lower bound, or a rough estimate."""
+    sign = "≥" if is_lower_bound else "≈" if is_rough else ""
+    return f"{sign}\u00a0{number}" if sign and number != UNKNOWN else number
 
 
 def reason(row: dict[str, Any], t: Translator) -> str:

@@ -11,6 +11,8 @@ STATES = ("red", "orange", "warning", "yellow", "green", "behind", "no_data")
 LISTED = 5
 # A red alert counts as early for this long, unless cases are already falling.
 _EARLY_WEEKS = 4
+# Newly red areas must not crowd the warnings off page one.
+_RESERVED_ROWS = 2
 # Weeks stored by earlier releases lack these columns.
 _OPTIONAL: dict[str, type[pl.DataType]] = {
     "intensity": pl.String,
@@ -47,7 +49,8 @@ def rank_alerts(
 ) -> pl.DataFrame:
     """An alerts table by state and then by severity, with the flags of `Situation.alerts`.
 
-    Severity is that of the column `current` where there is one, and else of `estimate`.
+    Severity is that of the column `current` where there is one, and else of `estimate`. Warned
+    areas go by the cases that they can expect above the threshold, and the others by their cases.
     """
     alerts = alerts.with_columns(
         pl.lit(None, kind).alias(name) for name, kind in _OPTIONAL.items() if name not in alerts
@@ -87,7 +90,7 @@ def rank_alerts(
     )
     return _with_forecasts(table, forecasts, horizon).sort(
         pl.col("state").cast(pl.Enum(STATES)),
-        "severity",
+        pl.when(rank >= RANKS["orange"]).then("severity").when(warned).then("expected_excess"),
         "current",
         "area",
         descending=[False, True, True, False],
@@ -111,12 +114,15 @@ def early(alerts: pl.DataFrame) -> pl.DataFrame:
         & (pl.col("trend") != "falling")
         & pl.col("intensity").fill_null("low").is_in(["low", "medium"])
     )
-    return (
+    candidates = (
         alerts.filter("attention", (pl.col("level") != "red") | young)
         .join(worst(alerts), on="area", how="anti", maintain_order="left")
         .sort("expected_excess", "severity", descending=True, nulls_last=True, maintain_order=True)
-        .head(LISTED)
     )
+    not_red = pl.col("level") != "red"
+    is_reserved = not_red & (not_red.cum_sum() <= _RESERVED_ROWS)
+    is_chosen = (~is_reserved).cum_sum() <= LISTED - is_reserved.sum()
+    return candidates.filter(is_reserved | is_chosen)
 
 
 def _log_likelihood_ratio(cases: pl.Expr, threshold: pl.Expr) -> pl.Expr:

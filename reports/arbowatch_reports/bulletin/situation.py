@@ -39,11 +39,17 @@ class Trend:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Cases now and a year earlier; `at_least` if reports are still missing from `now`."""
+    """Cases now and a year earlier.
+
+    Attributes:
+        at_least: Whether reports are still missing from `now`.
+        rough: Whether much of `now` is an estimate for areas that are behind.
+    """
 
     now: float | None
     before: float | None
     at_least: bool
+    rough: bool = False
 
 
 class Situation:
@@ -52,10 +58,10 @@ class Situation:
     Attributes:
         alerts: The alerts of those areas, most urgent first. Added to them are the `state` to
             show; `rank` and `previous_rank` of the level; `warned` (and not red), `behind` (in
-            reporting), `attention` (orange, red or warned) and `new` (it has just become so);
-            `short` (the latest count is a lower bound); `recent_cases`, `recent_incidence` and
-            `recent_short` of the last four weeks; the median `forecast`; and `season_cases`,
-            `season_deaths` and `season_severe_cases`, as reported.
+            reporting) and `was_behind`, `attention` (orange, red or warned) and `new` (it has
+            just become so); `short` (the latest count is a lower bound); `recent_cases`,
+            `recent_incidence` and `recent_short` of the last four weeks; the median `forecast`; and
+            `season_cases`, `season_deaths` and `season_severe_cases`, as reported.
         horizon: The periods that a warning looks ahead.
         has_skill: False if the forecasts have done worse than a simple baseline.
         forecasts: The ensemble's; None if there are none, or without skill.
@@ -161,7 +167,7 @@ class Situation:
     def total(self) -> pl.DataFrame:
         """`Week.total`, its estimate the median of the joint draws: medians do not add up."""
         partial = pl.col("period_start").is_in(
-            pl.Series(self.periods).filter(self.partial).implode()
+            pl.Series(self.periods).filter(self.partial & ~self.delayed).implode()
         )
         # Counts that are only marked as incomplete have no estimate to replace.
         estimated = ~partial | (pl.col("estimate") > pl.col("cases"))
@@ -222,11 +228,13 @@ class Situation:
             return Comparison(None, None, at_least=True)
         before = self.reported_between(first_before, self.year_before(self.as_of), present)
         now = np.nansum(self.estimated[:, start:])
-        if self.whole and not self.partial[-1]:
+        if self.whole and (self.delayed[-1] or not self.partial[-1]):
             total = self.total.filter(pl.col("period_start").is_between(first, self.as_of))
             now = total.select(pl.coalesce("estimate", "cases").sum()).item() or now
         short = first < self.periods[0] or self.partial[start:].any()
-        return Comparison(float(now), before, bool(short))
+        # An estimate for areas that are behind may be too high, so it is no lower bound.
+        is_guess = self.delayed[-1] and not self.uncorrected[self.behind[:, -1], -1].all()
+        return Comparison(float(now), before, bool(short and not is_guess), bool(is_guess))
 
     def reported_between(self, first: date, last: date, rows: np.ndarray) -> float | None:
         """The cases of some areas in a stretch of the past; None if the record has gaps."""
@@ -245,6 +253,7 @@ class Situation:
         columns = {
             "area": self._ids.tolist(),
             "short": uncorrected[:, -1],
+            "was_behind": self.behind[:, -2:-1].any(axis=1),
             # An incomplete count must not move an area down the ranking.
             "current": np.fmax(counts[:, -1], last_complete),
             "recent_cases": np.nansum(counts, axis=1),
@@ -273,10 +282,11 @@ class Situation:
         return sum(high - median for _, median, high in filter(None, ranges))
 
     def _is_material(self, missing: np.ndarray) -> np.ndarray:
-        """For each column, whether the marked areas hold a real share of the last year's cases."""
-        year = self.reported[:, -self.calendar.per_year :]
-        counted = (~np.isnan(year)).sum(axis=1)
-        weights = (np.nansum(year, axis=1) + 1) / np.maximum(counted, 1) * (counted > 0)
+        """For each column, whether the marked areas hold a real share of recent years' cases."""
+        # Over one year, an area that fell silent after its peak would be weighed by that peak.
+        years = self.reported[:, -3 * self.calendar.per_year :]
+        counted = (~np.isnan(years)).sum(axis=1)
+        weights = (np.nansum(years, axis=1) + 1) / np.maximum(counted, 1) * (counted > 0)
         return weights @ missing >= _NEGLIGIBLE_SHARE * weights.sum()
 
 

@@ -163,13 +163,20 @@ def _levels(situation: Situation, t: Translator) -> list[LevelCount]:
         ],
         "orange": [("warning", meanings["warning"], situation.count("warned", level="orange"))],
     }
+    previous = (
+        pl.when(pl.col("previous_rank") >= 0)
+        .then("previous_level")
+        .when("was_behind")
+        .then(pl.lit("behind"))
+        .otherwise(pl.lit("no_data"))
+    )
     rows = [
         LevelCount(
             state,
             t.level(state),
             meanings[state],
             situation.count(state=state),
-            situation.count(previous_rank=ranking.RANKS[state]) if state in ranking.RANKS else None,
+            None if state == "warning" else situation.count(previous == state),
             [part for part in parts.get(state, []) if part[2]],
         )
         for state in ranking.STATES

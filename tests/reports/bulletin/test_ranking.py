@@ -59,6 +59,15 @@ def test_early_places_are_those_with_most_cases_above_the_threshold_still_to_com
     ]
 
 
+def test_newly_red_areas_leave_room_for_warnings():
+    table = alerts(
+        *((f"red {n:02}", "red", 900 - n, 700, "low", 1) for n in range(12)),
+        *((f"warned {n}", "green", 9 - n, 10, None, 0) for n in range(3)),
+    )
+    early = ranking.early(ranking.rank_alerts(table))["area"].to_list()
+    assert early == ["red 05", "red 06", "red 07", "warned 0", "warned 1"]
+
+
 def test_a_warned_area_is_never_shown_as_green(calm, html_only, text_of):
     week = replace(calm, alerts=calm.alerts.with_columns(warning=True, p_exceed=0.7))
     page = summarise(week, "en", LOOK)
@@ -75,6 +84,7 @@ def test_a_stall_is_named_and_is_neither_green_nor_a_fall(stall, reporting, html
     assert page.headline == "Dengue reports are behind: the level is unknown in 1 of 2 areas"
     assert page.caveats[0] == "Reports have been behind since 18 February 2024 in a."
     assert {row.level: row.count for row in page.levels if row.count} == {"green": 1, "behind": 1}
+    assert page.figures[0].value == "≈\u00a015"
     text = text_of(render(week, "en", LOOK).html)
     assert "since 18 February 2024: a." in text or "now arriving: a." in text
     assert not any(word in text for word in ("▼", "fell by", "are falling", "below the usual"))

@@ -1,5 +1,6 @@
 """What to do at each level, and what to add once an alert has stood for some weeks."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import polars as pl
 
 from arbowatch.settings import BulletinSettings
-from arbowatch_reports.bulletin.places import duration
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator
 
@@ -45,7 +45,8 @@ def actions(situation: Situation, t: Translator, settings: BulletinSettings) -> 
             if (reached := situation.having(pl.col("weeks_in_alert") >= weeks, level=level)).height
         ]
         if level in present and (text or steps):
-            shown = "behind" if level == "no_data" and "no_data" not in alerts["state"] else level
+            mostly_behind = situation.count(state="no_data") <= situation.count(state="behind")
+            shown = "behind" if level == "no_data" and mostly_behind else level
             found.append(Action(level, t.level(shown), text, steps))
     return found
 
@@ -81,10 +82,12 @@ def _escalation(level: str, t: Translator, settings: BulletinSettings) -> list[t
 
 
 def _when(situation: Situation, weeks: int, reached: pl.DataFrame, t: Translator) -> str:
+    # Monthly data reaches a step in the first whole month that is as long.
+    calendar = situation.calendar
     count = t.plural("{n} {place}", "{n} {places}", reached.height)
     return t(
         "From {span} on alert ({where})",
-        span=duration(weeks, situation.calendar, t),
+        span=t.span(calendar, math.ceil((weeks - 0.5) * calendar.per_year / 52)),
         where=reached["name"][0] if reached.height == 1 else count,
     )
 

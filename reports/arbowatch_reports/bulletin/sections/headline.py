@@ -106,16 +106,16 @@ def _trend(situation: Situation, t: Translator) -> str:
 def changes(situation: Situation, t: Translator) -> list[str]:
     """Each kind of change since the period before, with its most urgent places."""
     rank, previous = pl.col("rank"), pl.col("previous_rank")
-    rose = rank > previous
+    rose, is_known = rank > previous, (rank >= 0) & ~pl.col("behind")
     kinds = [
         (t("Rose to red"), rose & (rank == RANKS["red"])),
         (t("Rose to orange"), rose & (rank == RANKS["orange"])),
         (t("New warning"), pl.col("warned") & pl.col("new_warning")),
         (t("Rose to yellow"), rose & (pl.col("state") == "yellow") & (previous >= 0)),
-        (t("Moved to a lower level"), (rank < previous) & (rank >= 0) & ~pl.col("behind")),
+        (t("Moved to a lower level"), is_known & (rank < previous)),
         (t("Fell behind in reporting"), (pl.col("state") == "behind") & (previous >= 0)),
         (t("Stopped reporting"), (pl.col("state") == "no_data") & (previous >= 0)),
-        (t("Reporting again"), (rank >= 0) & (pl.col("previous_level") == "no_data")),
+        (t("Reporting again"), is_known & (pl.col("previous_level") == "no_data")),
     ]
     found = []
     for label, condition in kinds:

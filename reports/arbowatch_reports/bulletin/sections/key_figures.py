@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch_reports.bulletin import words
-from arbowatch_reports.bulletin.places import at_least
+from arbowatch_reports.bulletin.places import qualified
 from arbowatch_reports.bulletin.situation import Comparison, Situation
 from arbowatch_reports.common.i18n import UNKNOWN, Translator
 
@@ -120,6 +120,9 @@ def _on_alert(situation: Situation, t: Translator) -> KeyFigure | None:
         )
     note = note if alerted.height else ""
     comparison = t("A year ago: {count}", count=t.people(earlier)) if then.height else ""
+    if situation.delayed[-1]:
+        # The areas that are behind have no level, so a comparison would read as a fall.
+        return KeyFigure(label, qualified(t.people(value), is_lower_bound=True), note, "")
     return KeyFigure(label, t.people(value), note, comparison)
 
 
@@ -143,7 +146,8 @@ def _share(share: float, t: Translator) -> str:
 
 
 def _count(cases: Comparison, estimated: bool, t: Translator) -> str:
-    return at_least(t.about(cases.now) if estimated else t.number(cases.now), cases.at_least)
+    value = t.about(cases.now) if estimated else t.number(cases.now)
+    return qualified(value, cases.at_least, cases.rough)
 
 
 def _against(cases: Comparison, t: Translator, is_uncertain: bool) -> str:

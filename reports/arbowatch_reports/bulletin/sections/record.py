@@ -131,16 +131,21 @@ def _forecasts(
 
 def _crossings(situation: Situation, row: dict[str, Any], t: Translator) -> list[str]:
     """Warnings given while an area was still below its threshold, beside a rule with no model."""
-    sentences, span = [], t.span(situation.calendar, EARLY_PERIODS)
-    if row["crossings"]:
+    sentences, crossings = [], row["crossings"]
+
+    def caught(count: int, early: int) -> str:
+        if situation.horizon < EARLY_PERIODS:
+            return t.number(count)
+        span = t.span(situation.calendar, EARLY_PERIODS)
+        return t("{count} ({early} at least {span} ahead)", count=count, early=early, span=span)
+
+    if crossings:
         sentences.append(
             t(
-                "First crossings of the epidemic threshold: {count}. We warned before {warned} of "
-                "them, and {span} or more before {early}.",
-                count=row["crossings"],
-                warned=row["crossings_warned"],
-                early=row["crossings_warned_early"],
-                span=span,
+                "First crossings of the epidemic threshold: {count}. We warned beforehand of "
+                "{caught}.",
+                count=crossings,
+                caught=caught(row["crossings_warned"], row["crossings_warned_early"]),
             )
         )
     if row["crossing_warnings"]:
@@ -151,16 +156,15 @@ def _crossings(situation: Situation, row: dict[str, Any], t: Translator) -> list
                 false=1 - row["crossing_precision"],
             )
         )
-    if row["crossings"] and row["share_rule"] is not None:
+    if crossings and row["share_rule"] is not None:
+        rates = row["share_rule_hit_rate"], row["share_rule_early_rate"]
         sentences.append(
             t(
-                "Simply warning from {share:.0%} of the threshold would have come before {warned}, "
-                "and {span} or more before {early}, with {false:.0%} false alarms.",
+                "Simply warning from {share:.0%} of the threshold would have caught {caught}, with "
+                "{false:.0%} false alarms.",
                 share=row["share_rule"],
-                warned=round(row["share_rule_hit_rate"] * row["crossings"]),
-                early=round(row["share_rule_early_rate"] * row["crossings"]),
+                caught=caught(*(round(rate * crossings) for rate in rates)),
                 false=1 - row["share_rule_precision"],
-                span=span,
             )
         )
     return sentences

@@ -1,6 +1,6 @@
 """One total and one peak of the season for each place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -68,10 +68,15 @@ def forecast(
         so_far = places["so_far"].sum() if has_begun else None
         whole = {"name": t("All {places}"), "so_far": so_far, "link": ""}
         rows = [row | whole for row in table.filter(area=WHOLE_WATCH).to_dicts()] + rows
+    first, *others = filter(None, _with_skill(models).values())
+    record = skill.for_readers(first, t)
+    for peaks in others:
+        gain = t("For the peak it was {gain:.0%} less.", gain=peaks.skill.gain)
+        record = replace(record, text=f"{record.text} {gain}")
     return SeasonTable(
         t.season(situation.calendar, season),
         [row | _peak_in_words(row, situation, t) for row in rows],
-        skill.for_readers(next(filter(None, _with_skill(models).values())), t),
+        record,
     )
 
 

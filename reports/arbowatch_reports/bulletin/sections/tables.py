@@ -16,7 +16,7 @@ Row = dict[str, Any]
 def areas(situation: Situation) -> pl.DataFrame:
     """The annex: `Situation.alerts` with the latest `rate` and an `alphabetical` key."""
     return situation.alerts.with_columns(
-        estimate=pl.when(pl.col("rank") >= 0).then(pl.coalesce("estimate", "cases")),
+        estimate=pl.when(pl.col("state") != "no_data").then(pl.coalesce("estimate", "cases")),
         alphabetical=pl.col("name")
         .str.normalize("NFD")
         .str.replace_all(r"\p{M}", "")

@@ -23,9 +23,9 @@ def test_warnings_are_scored_from_the_first_crossing_beside_a_rule_with_no_model
     ours |= {"crossing_warnings": 200, "crossing_precision": 0.45, "share_rule": 0.8}
     rule = {"hit_rate": 0.5, "early_rate": 0.25, "precision": 0.4}
     said = text(with_record(busy, "warnings", **ours, **{f"share_rule_{k}": rule[k] for k in rule}))
-    assert "threshold: 40. We warned before 30 of them, and 2 weeks or more before 22." in said
+    assert "threshold: 40. We warned beforehand of 30 (22 at least 2 weeks ahead)." in said
     assert "Of 200 warnings given below the threshold, 55% were false alarms." in said
-    assert "80% of the threshold would have come before 20, and 2 weeks or more before 10" in said
+    assert "80% of the threshold would have caught 20 (10 at least 2 weeks ahead)" in said
     assert "with 60% false alarms" in said
     assert "Rises to red" not in said
 
