@@ -167,7 +167,7 @@ def _group_weights(counts: np.ndarray, regions: np.ndarray | None) -> np.ndarray
 
     So a capital that stalls alone does not look like a stall of everyone.
     """
-    labels = [] if regions is None else np.unique(regions)
+    labels = np.unique([] if regions is None else regions)
     members = np.array([*(regions == label for label in labels), np.ones(len(counts), dtype=bool)])
     members = members[np.append(members[:-1].sum(axis=1) > 2, True)]
     size = members * (np.nansum(counts, axis=1) + 1)

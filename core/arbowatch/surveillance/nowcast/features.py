@@ -129,7 +129,8 @@ def _other_areas(cells: _Cells) -> Iterator[np.ndarray]:
     for offset in range(-3, 3):
         yield _log_ratio(cells.at(came, offset), cells.at(due, offset), 2)
     for decay in 0.7, 0.9:
-        yield _log_ratio(*cells.sums(decay, came, due), 2)
+        came_before, due_before = cells.sums(decay, came, due)
+        yield _log_ratio(came_before, due_before, 2)
 
 
 def _delays(cells: _Cells, shares: Shares, estimate: np.ndarray) -> Iterator[np.ndarray | float]:
@@ -198,7 +199,7 @@ def _seasons(
     mean = np.nansum(logs, axis=1, keepdims=True) / ((~np.isnan(logs)).sum(axis=1)[:, None] + 1e-6)
     usual = (np.nansum(years, axis=1) @ kernel + mean) / (support + 1)
     usual = usual[:, (np.arange(_WINDOW + _MARGIN) - _WINDOW) % year]
-    known = ~np.isnan(logs).all(axis=1)[cells.area]
+    known = np.isfinite(logs).sum(axis=1)[cells.area] > 0
     weighted, total = cells.sums(0.6, usual * cells.share, cells.share)
     change = (cells.at(usual) - weighted / (total + 1e-9)) * (total > 1e-6)
     shared = np.broadcast_to(usual.mean(axis=0), usual.shape)

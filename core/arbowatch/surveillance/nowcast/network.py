@@ -45,7 +45,7 @@ def predict(features: Features, path: Path | None = None) -> np.ndarray:
     is widened by the factor that states held out of the training called for.
     """
     members = _load(path or WEIGHTS)
-    output = sum(forward(weights, features.values) for weights in members) / len(members)
+    output = np.mean([forward(weights, features.values) for weights in members], axis=0)
     median = output[:, MEDIAN, None]
     output = median + (output - median) * np.mean(
         [member["widening"] for member in members], axis=0
