@@ -29,7 +29,8 @@ class SeasonalModels:
     def __init__(self, runs: Mapping[str, ModelRun], data: Snapshot) -> None:
         self._data = data
         self.predictions: dict[str, Prediction] = {
-            name: declared_tables(name, run.prediction, data) for name, run in runs.items()
+            name: declared_tables(name, run.prediction, data, again=True)
+            for name, run in runs.items()
         }
 
     def totals(self) -> list[Answer]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -42,12 +43,13 @@ def checked(name: str, prediction: Prediction, task: Task, *, strict: bool = Fal
 
 
 def declared_tables(
-    name: str, prediction: Prediction, data: Snapshot, *, strict: bool = False
+    name: str, prediction: Prediction, data: Snapshot, *, strict: bool = False, again: bool = False
 ) -> Prediction:
     """The prediction with its seasonal tables and optional columns checked.
 
     Tables that it lacks are derived from the extras of release 0.1, so this also brings a stored
     prediction of that release up to date. What is at fault is dropped with a note, unless `strict`.
+    With `again`, a table that an earlier check has named after the model is not checked twice.
     """
     notes = list(prediction.notes)
     checked: dict[str, pl.DataFrame | None] = {}
@@ -63,19 +65,11 @@ def declared_tables(
             notes.extend([] if note in notes else [note])
             return None
 
-    def secondary(output: str) -> pl.DataFrame | None:
-        table = getattr(prediction, output)
-        if table is None:
-            table = legacy_extras.as_declared(output, prediction.extras, data)
-        if table is None:
-            return None
-        table = _conformed(name, output, table, data)
-        _check_distributions(output, table, data)
-        return table.select(tables.MODEL_OUTPUTS[output].column_names()) if table.height else None
-
     for output in tables.MODEL_OUTPUTS:
         if output not in tables.PRIMARY_OUTPUTS:
-            checked[output] = attempt(output, lambda output=output: secondary(output))  # type: ignore[misc]
+            checked[output] = attempt(
+                output, partial(_secondary, name, output, prediction, data, again)
+            )
         elif (table := getattr(prediction, output)) is not None:
             checked[output], faulty = _with_typed_columns(output, table)
             if faulty and strict:
@@ -89,6 +83,21 @@ def declared_tables(
                     )
                 )
     return replace(prediction, **checked, notes=tuple(notes))  # type: ignore[arg-type]
+
+
+def _secondary(
+    name: str, output: str, prediction: Prediction, data: Snapshot, again: bool
+) -> pl.DataFrame | None:
+    table = getattr(prediction, output)
+    if table is None:
+        table = legacy_extras.as_declared(output, prediction.extras, data)
+    elif again and "model" in table.columns:
+        return table
+    if table is None:
+        return None
+    table = _conformed(name, output, table, data)
+    _check_distributions(output, table, data)
+    return table.select(tables.MODEL_OUTPUTS[output].column_names()) if table.height else None
 
 
 def _conformed(name: str, output: str, table: pl.DataFrame, data: Snapshot) -> pl.DataFrame:

@@ -102,6 +102,12 @@ class Translator:
 
     def __init__(self, language: str, locale: Locale, catalogue: gettext.NullTranslations) -> None:
         self.language, self.locale, self._catalogue = language, locale, catalogue
+        # A look-up may pass through every catalogue.
+        self._gettext = cache(catalogue.gettext)
+        # Spanish-speaking countries differ on whether a point marks thousands or decimals, so
+        # without a country the mark is a space, which nobody misreads.
+        group = NO_BREAK if str(locale) == "es" else numbers.get_group_symbol(locale)
+        self._marks = str.maketrans({",": group, ".": numbers.get_decimal_symbol(locale), "-": "−"})
         self._set_noun("area")
 
     def with_noun(self, noun: AreaNoun) -> "Translator":
@@ -111,7 +117,7 @@ class Translator:
         return bound
 
     def __call__(self, template: str, /, **values: Any) -> str:
-        return self._fill(self._catalogue.gettext(template) if template else "", values)
+        return self._fill(self._gettext(template) if template else "", values)
 
     def plural(self, one: str, many: str, n: int, /, **values: Any) -> str:
         """The form that agrees with `n`, which also fills ``{n}``."""
@@ -125,12 +131,7 @@ class Translator:
         """With a thousands mark and `digits` decimals; a dash for a missing value."""
         if value is None or not math.isfinite(value):
             return UNKNOWN
-        text = f"{round(value, digits) + 0:,.{digits}f}"
-        # Spanish-speaking countries differ on whether a point marks thousands or decimals, so
-        # without a country the mark is a space, which nobody misreads.
-        group = NO_BREAK if str(self.locale) == "es" else numbers.get_group_symbol(self.locale)
-        marks = {",": group, ".": numbers.get_decimal_symbol(self.locale), "-": "−"}
-        return text.translate(str.maketrans(marks))
+        return f"{round(value, digits) + 0:,.{digits}f}".translate(self._marks)
 
     def about(self, value: float | None) -> str:
         """An estimate, to three significant digits at most."""

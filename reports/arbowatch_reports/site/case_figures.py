@@ -84,14 +84,8 @@ class CaseFigures:
                 found.append((label, t.number(row[column]), t("reported this season")))
         return found
 
-    def table_headings(self) -> list[str]:
-        """The headings of `table`."""
-        t = self._t
-        period = t("Week") if self._series.calendar.step == "week" else t("Month")
-        return [period, t("Reported"), t("Estimate or forecast (90% range)"), t("Threshold")]
-
     def table(self, index: int) -> list[tuple[str, str, str, str]]:
-        """The latest periods and those of the forecast."""
+        """Name, count, estimate or forecast, and threshold of the latest and coming periods."""
         t, rows = self._t, []
         for at in range(max(self._now + 1 - _TABLE_PERIODS, 0), len(self._labels)):
             middle = self._median[index][at] if at > self._now else self._estimated[index][at]
@@ -116,13 +110,8 @@ class CaseFigures:
             for name, (values, written) in columns.items()
         }
 
-    def season_headings(self) -> list[str]:
-        """The headings of `seasons`."""
-        t = self._t
-        return [t("Season"), t("Cases by this date"), t("Whole season"), t("Peak")]
-
     def seasons(self, index: int) -> list[tuple[str, str, str, str]]:
-        """The seasons that have counts, the newest first."""
+        """Name, cases by this date, total and peak of each counted season, the newest first."""
         t, calendar, rows = self._t, self._series.calendar, []
         for back, season in enumerate(self._seasons):
             so_far, total = self._so_far[index][back], self._totals[index][back]

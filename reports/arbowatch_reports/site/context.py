@@ -21,7 +21,7 @@ from arbowatch_reports.common.i18n import Translator, capitalised, plain
 from arbowatch_reports.site import places, states
 from arbowatch_reports.site.geography import Geography
 from arbowatch_reports.site.links import Link, links_to
-from arbowatch_reports.site.memo import memoised
+from arbowatch_reports.site.translation import TranslateOnLoad, memoised
 
 
 def environment(t: Translator, settings: BulletinSettings) -> Environment:
@@ -29,6 +29,7 @@ def environment(t: Translator, settings: BulletinSettings) -> Environment:
     jinja = pages.environment(__package__, t)
     # Otherwise each page would look on the disk for newer copies of the templates that it extends.
     jinja.auto_reload = False
+    jinja.add_extension(TranslateOnLoad)
     jinja.globals.update(
         publisher=plain(settings.name),
         contact=settings.contact,

@@ -31,9 +31,9 @@ class Charts:
 
     width: int
     axis: Markup
-    marks: list[Markup]
+    marks: list[str]
     ticks: list[tuple[str, str, str]]
-    strips: list[list[tuple[str, Markup]]]
+    strips: list[list[tuple[str, str]]]
 
 
 def cases_charts(series: Series, t: Translator) -> Charts:
@@ -142,19 +142,15 @@ def rain_charts(series: Series, values: np.ndarray, t: Translator) -> Charts:
     )
 
 
-def _elements(layers: dict[str, list[str]]) -> list[Markup]:
+def _elements(layers: dict[str, list[str]]) -> list[str]:
     """A ``path`` of each layer's class, for each place; the paths hold no text from outside."""
     return [
-        Markup(
-            "".join(
-                [f'<path class="{c}" d="{d}"/>' for c, d in zip(layers, paths, strict=True) if d]
-            )
-        )
+        "".join([f'<path class="{c}" d="{d}"/>' for c, d in zip(layers, paths, strict=True) if d])
         for paths in zip(*layers.values(), strict=True)
     ]
 
 
-def _strips(codes: np.ndarray) -> list[Markup]:
+def _strips(codes: np.ndarray) -> list[str]:
     return _elements({f"s-{state}": svg.runs(codes == i) for i, state in enumerate(states.CODES)})
 
 

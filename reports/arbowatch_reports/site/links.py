@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 
 from markupsafe import Markup
 
@@ -31,11 +32,13 @@ class Link:
         """The list item, which is made once however many neighbours list it."""
         return self.item_with("")
 
-    def item_with(self, attributes: str) -> Markup:
-        """The list item with further attributes, which are escaped unless they are markup."""
+    def item_with(self, history: str) -> Markup:
+        """The list item, with the `states.histories` by which the page's script recolours it."""
+        stepping = f' data-history="{escape(history)}"' if history else ""
         return Markup(
-            '<li class="s-{}"{}><i class="swatch"></i><a href="../{}">{}</a><small>{}</small></li>'
-        ).format(self.state, attributes, self.path, self.name, self.state_name)
+            f'<li class="s-{self.state}"{stepping}><i class="swatch"></i><a href="../{self.path}">'
+            f"{escape(self.name)}</a><small>{escape(self.state_name)}</small></li>"
+        )
 
 
 def links_to(places: Places | None, t: Translator) -> dict[str, Link]:

@@ -1,7 +1,6 @@
 """A watch's page of all its places: the map, the count at each level, and the list."""
 
 import numpy as np
-from markupsafe import Markup
 
 from arbowatch_reports.site import states
 from arbowatch_reports.site.context import SiteContext
@@ -12,7 +11,7 @@ def overview(site: SiteContext) -> str:
     series = site.areas.series
     codes = series.states(series.recent)
     items = {
-        area: site.area_links[area].item_with(Markup(' data-history="{}"').format(history))
+        area: site.area_links[area].item_with(history)
         for area, history in zip(series.ids, states.histories(codes), strict=True)
     }
     regions = sorted(site.region_links, key=lambda region: site.region_links[region].sort_name)

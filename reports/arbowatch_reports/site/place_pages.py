@@ -14,6 +14,7 @@ from arbowatch_reports.common.i18n import capitalised
 from arbowatch_reports.site import figures, reliability, states, weather
 from arbowatch_reports.site.case_figures import CaseFigures
 from arbowatch_reports.site.context import SiteContext
+from arbowatch_reports.site.fragments import chart, table_rows
 from arbowatch_reports.site.outlook import outlooks
 from arbowatch_reports.site.places import Places
 
@@ -34,7 +35,7 @@ def place_pages(site: SiteContext, places: Places, rules: AlertRules) -> Iterato
     t, series, week = site.t, places.series, site.situation.week
     is_area, past = places.kind == "area", len(series.recent)
     counts = CaseFigures(series, week.warning_periods, t)
-    charts = {"cases": figures.cases_charts(series, t), "seasons": figures.season_charts(series, t)}
+    cases_charts, season_charts = figures.cases_charts(series, t), figures.season_charts(series, t)
     measures = weather.measures(series, dict(receptivity_criteria(week.data, rules)), t)
     completeness = reliability.completeness(series, t)
     records = reliability.records(week, t) if is_area else {}
@@ -47,19 +48,18 @@ def place_pages(site: SiteContext, places: Places, rules: AlertRules) -> Iterato
     has_forecast = np.isfinite(series.intervals[0, :, past:]).any(axis=1).tolist()
     names = list(site.state_names.items())
     template = site.template("place.html")
+    is_weekly = series.calendar.step == "week"
+    cases_heading = t("Cases a week") if is_weekly else t("Cases a month")
     shared = {
-        "charts": charts,
-        "cases_heading": t("Cases a week")
-        if series.calendar.step == "week"
-        else t("Cases a month"),
-        "table_headings": counts.table_headings(),
-        "season_headings": counts.season_headings(),
+        "cases_heading": cases_heading,
+        "period_heading": t("Week") if is_weekly else t("Month"),
         "season_key": figures.season_key(series, t),
     }
     for index, row in enumerate(places.rows):
         place = row["area"]
         page = {
-            "name": row["name"],
+            # A region often has the name of its main town.
+            "name": row["name"] if is_area else t("{name} (region)", name=row["name"]),
             "people": row["population"]
             and t("Population: {count}", count=t.people(row["population"])),
             "csv": places.path(place, ".csv"),
@@ -71,18 +71,24 @@ def place_pages(site: SiteContext, places: Places, rules: AlertRules) -> Iterato
             "has_forecast": has_forecast[index],
             "history": histories[index],
             **counts.stepper_data(index),
-            "table": counts.table(index),
+            "table": table_rows(counts.table(index)),
+            "cases_chart": chart(cases_charts, index, cases_heading),
             "outlook": seasons.get(place),
-            "seasons": counts.seasons(index),
+            "seasons": table_rows(counts.seasons(index)),
+            "seasons_chart": chart(
+                season_charts, index, t("This season and earlier ones"), "seasons"
+            ),
             "states": [name for name, is_seen in zip(names, seen[index], strict=True) if is_seen],
             "weather": [
-                (m, m.sentences[index]) for m in measures if m.sentences[index] is not None
+                (m, m.sentences[index], chart(m.charts, index, m.heading, "low"))
+                for m in measures
+                if m.sentences[index] is not None
             ],
             "reporting": completeness[index],
             "record": records.get(place),
             **(_around_area(site, place) if is_area else _inside_region(site, place)),
         }
-        yield places.path(place), template.render(shared, page=page, index=index)
+        yield places.path(place), template.render(shared, page=page)
 
 
 def _status(site: SiteContext, row: dict[str, Any], *, with_action: bool) -> Status:

@@ -17,6 +17,9 @@ _LATEST_WEEKS = 4
 def reporting_caveat(row: dict[str, Any], t: Translator) -> str | None:
     """What a reader must know before the figures, if the place's reports are behind."""
     day = row.get("behind_since")
+    if row["level"] == "no_data":
+        # The reason for that level says it already.
+        return None
     match row.get("reporting"):
         case "slow":
             return t(
@@ -47,7 +50,10 @@ def completeness(series: Series, t: Translator) -> list[list[str]]:
     reported = np.nansum(series.reported[:, latest], axis=1)
     estimated = np.nansum(np.fmax(series.estimated, series.reported)[:, latest], axis=1)
     shares = np.floor(100 * reported / np.maximum(estimated, 1)) / 100
-    counted = np.isfinite(series.counts[:, -past:]).sum(axis=1)
+    # The zeros of a stall are no counts.
+    has_stopped = pl.col("reporting").is_in(["stalled", "silent"])
+    stopped = series.matrix(series.status, has_stopped, series.recent) == 1
+    counted = (np.isfinite(series.counts[:, -past:]) & ~stopped).sum(axis=1)
     year, month = t.span(calendar, past), t.span(calendar, latest.stop - latest.start)
     found = []
     for count, share, is_short, is_unsettled in zip(
@@ -60,7 +66,14 @@ def completeness(series: Series, t: Translator) -> list[list[str]]:
         sentences = [
             t("Counts were received for {count} of the last {span}.", count=count, span=year)
         ]
-        if is_short:
+        if is_short and not share:
+            sentences.append(
+                t(
+                    "Almost none of the cases expected for the last {span} have been reported.",
+                    span=month,
+                )
+            )
+        elif is_short:
             sentences.append(
                 t(
                     "About {share:.0%} of the cases expected for the last {span} have been "

@@ -47,7 +47,9 @@ def _measure(series: Series, column: str, limit: float | None, t: Translator) ->
     has_values = np.isfinite(values).any(axis=1).tolist()
     latest = values[:, -series.calendar.periods_in(_LATEST_WEEKS) :]
     counted = np.isfinite(latest).sum(axis=1).tolist()
-    sentences = [""] * len(values)
+    is_judged = column == "precipitation" or limit is not None
+    unjudged = t("The rule for favourable weather does not use this measure.")
+    sentences = ["" if is_judged else unjudged] * len(values)
     if limit is not None:
         span = t.span(series.calendar, latest.shape[1])
         sentences = [

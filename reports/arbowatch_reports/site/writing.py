@@ -1,7 +1,8 @@
 """Writes one watch's pages over those of the week before."""
 
-import os
+import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from arbowatch.files import PARTIAL, explained_write_errors, write_atomic
@@ -36,24 +37,18 @@ def write_pages(
     """
     shapes = geography(week.data.areas, folder / ".geography.json")
     site = SiteContext(week, language, settings or BulletinSettings(), shapes, bulletins or {})
-    written = set()
-    with explained_write_errors(folder):
-        for name in _FOLDERS:
-            (folder / name).mkdir(parents=True, exist_ok=True)
+    for name, text in site.assets.items():
+        write_atomic(folder / name, text)
+    with _replacing_folders(folder) as staging:
+        # Unlike `write_atomic` this does not wait for the disk, which for thousands of files takes
+        # minutes. They can all be made again from the store.
         for path, text in _files(site, rules or AlertRules()):
-            _replace(folder / path, text)
-            written.add(path)
-        # The page of a place that is no longer watched would pass for a current one.
-        for name in _FOLDERS:
-            for file in os.listdir(folder / name):  # noqa: PTH208
-                if f"{name}/{file}" not in written and file.endswith((".html", ".csv", PARTIAL)):
-                    (folder / name / file).unlink()
+            (staging / path).write_bytes(text.encode())
     write_atomic(folder / STATE_PATH, latest.state_json(site, revision))
     return len(site.area_links) + len(site.region_links)
 
 
 def _files(site: SiteContext, rules: AlertRules) -> Iterator[tuple[str, str]]:
-    yield from site.assets.items()
     simulated = site.situation.week.data.country.simulated
     for places in filter(None, (site.areas, site.regions)):
         yield from place_pages(site, places, rules)
@@ -62,12 +57,22 @@ def _files(site: SiteContext, rules: AlertRules) -> Iterator[tuple[str, str]]:
     yield PLACES_PATH, overview(site)
 
 
-def _replace(file: Path, text: str) -> None:
-    """A reader gets the old file or the new one, whole.
+@contextmanager
+def _replacing_folders(folder: Path) -> Iterator[Path]:
+    """A hidden folder whose subfolders take the place of the published ones, if the block succeeds.
 
-    Unlike `write_atomic` this does not wait for the disk, which for thousands of files takes
-    minutes. They can all be made again from the store.
+    So readers never get a mix of two weeks, nor the page of a place that is no longer watched.
     """
-    partial = file.with_name(PARTIAL)
-    partial.write_bytes(text.encode())
-    partial.replace(file)
+    staging = folder / f".site{PARTIAL}"
+    with explained_write_errors(folder):
+        shutil.rmtree(staging, ignore_errors=True)
+        try:
+            for name in _FOLDERS:
+                (staging / name).mkdir(parents=True)
+            yield staging
+            for name in _FOLDERS:
+                if (folder / name).exists():
+                    (folder / name).rename(staging / f"old-{name}")
+                (staging / name).rename(folder / name)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)

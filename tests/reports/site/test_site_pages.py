@@ -1,19 +1,23 @@
+import errno
 import html
 import json
 import re
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 import tiny
+from arbowatch import Prediction, StoreError
 from arbowatch.contracts import sample
 from arbowatch.pipeline import compute_week
+from arbowatch.results import ModelRun
 from arbowatch.settings import AlertRules
 from arbowatch_reports import catalogue
 from arbowatch_reports.common.addresses import area_path, region_path
-from arbowatch_reports.site import write_pages
+from arbowatch_reports.site import write_pages, writing
 from arbowatch_reports.site.geography import geography
 
 ROOT = Path(__file__).parents[3]
@@ -136,6 +140,14 @@ def test_a_stall_is_said_before_the_figures_and_is_not_green(week, page_of):
     assert text.index("since 14 January 2024") < text.index("Cases in week")
 
 
+def test_the_zeros_of_a_stall_are_no_counts(week, page_of):
+    late = pl.col("period_start") > week.data.calendar.shift(week.data.as_of, -3)
+    status = week.status.with_columns(
+        reporting=pl.when(late).then(pl.lit("stalled")).otherwise(pl.lit("normal"))
+    )
+    assert "received for 49 of the last 52 weeks" in page_of(replace(week, status=status))
+
+
 def test_the_record_is_that_of_the_area(week, page_of):
     scores = {"forecasts": 40, "sizable": 30, "coverage_90": 0.85, "relative_wis": 0.7, "mae": 12.0}
     warnings = {"onsets": 2, "hits": 1, "warnings": 5, "false_alarms": 3}
@@ -146,6 +158,31 @@ def test_the_record_is_that_of_the_area(week, page_of):
     text = page_of(replace(week, track_record=record))
     assert re.search("checked: 40.* 85% .* by 12 .* 30% smaller.* 1 of 2.* 3 of 5", text)
     assert "Too few forecasts" in page_of(replace(week, track_record=record), "sao-joao")
+
+
+@pytest.mark.parametrize("skill", [0.3, -0.3])
+def test_the_seasons_outlook_is_shown_only_with_skill(week, page_of, skill):
+    keys = {"area": EPIDEMIC, "season": 2024}
+    days = {"peak": date(2024, 6, 30), "peak_low": date(2024, 6, 2), "peak_high": date(2024, 8, 4)}
+    record = pl.DataFrame({"skill": skill, "n": 100})
+    prediction = Prediction(
+        outlooks=pl.DataFrame(
+            keys | {"event": "epidemic_year", "threshold": 100, "probability": 0.7}
+        ),
+        extras={
+            "season_forecast": pl.DataFrame(keys | days | {"low": 6e3, "median": 9e3, "high": 2e4}),
+            "season_skill": record,
+            "skill": record,
+        },
+    )
+    runs = week.runs | {"own": ModelRun(model="own", status="ran", prediction=prediction)}
+    text = page_of(replace(week, runs=runs, season=None)).replace("\u2060", "")
+    for expected in (
+        "Cases in the 2024 season 9,000 90% range: 6,000–20,000",
+        "Peak of the 2024 season 30 Jun 90% range: 2 Jun – 4 Aug",
+        "Will the 2024 season be epidemic? 70%",
+    ):
+        assert (expected in text) == (skill > 0)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +200,19 @@ def test_a_later_week_replaces_the_pages_and_leaves_no_copy(week, tmp_path):
     write_pages(week, tmp_path, "en")
     write_pages(compute_week(tiny.series([3, 4]), []), tmp_path, "en")
     assert sorted(file.name for file in tmp_path.glob("*/*")) == ["a.csv", "a.html", "index.html"]
+
+
+def test_a_failure_half_way_leaves_the_pages_of_the_week_before(week, tmp_path, monkeypatch):
+    write_pages(compute_week(tiny.series([3, 4]), []), tmp_path, "en")
+    before = tiny.contents(tmp_path / "areas"), (tmp_path / "latest.json").read_bytes()
+
+    def full_disk(site):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(writing, "overview", full_disk)
+    with pytest.raises(StoreError, match="No space"):
+        write_pages(week, tmp_path, "en")
+    assert (tiny.contents(tmp_path / "areas"), (tmp_path / "latest.json").read_bytes()) == before
 
 
 def test_neighbours_touch_or_else_are_nearest(tmp_path):

@@ -1,9 +1,24 @@
-"""A translator that remembers its answers, since thousands of pages ask it the same things."""
+"""Translates each text once, since thousands of pages ask for the same ones."""
 
+import re
 from functools import cache
 from typing import Any, cast
 
+from jinja2.ext import Extension
+from markupsafe import escape
+
 from arbowatch_reports.common.i18n import Translator
+
+_FIXED_TEXT = re.compile(r'\{\{ t\("([^"\\]*)"\) \}\}')
+
+
+class TranslateOnLoad(Extension):
+    """Puts the translation of each text without values into the template's source."""
+
+    def preprocess(self, source: str, name: str | None, filename: str | None = None) -> str:
+        t = cast(Translator, self.environment.globals["t"])
+        # A brace in a translation must not be taken for Jinja's.
+        return _FIXED_TEXT.sub(lambda call: str(escape(t(call[1]))).replace("{", "&#123;"), source)
 
 
 class _Memo:
