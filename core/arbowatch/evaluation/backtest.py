@@ -18,8 +18,7 @@ from arbowatch.scoring import packed_forecasts, scores, track_record, warning_sc
 from arbowatch.scoring.baseline import baseline_at
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
-from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
-from arbowatch.surveillance.status import status
+from arbowatch.surveillance.nowcast import NowcastSettings
 from arbowatch.surveillance.thresholds import thresholds
 
 GROUPS = ("horizon", "season", "area")
@@ -175,8 +174,8 @@ def backtest(
     nowcasting = nowcasting or NowcastSettings()
     calendar, origins = data.calendar, sorted(origins)
     baseline = baseline or baseline_at(models, 1, calendar.step)
-    today = nowcast(data, nowcasting)
-    outcomes = track_record.settled(data, today)
+    today = Stages(data, Plan(models={}, horizon=0, rules=rules, nowcasting=nowcasting))
+    outcomes = track_record.settled(today.trusted, today.nowcast)
     known = np.flatnonzero(np.isfinite(outcomes.observed).any(axis=0))
     origins = [day for day in origins if known.size and day < data.periods[known[-1]]]
     if not origins:
@@ -222,8 +221,9 @@ def backtest(
             remedy=dict(gaps).get(wanted[0]) or "Choose other origins or another model.",
         )
     # A year's margin, since whether a period is an onset depends on the periods before it.
-    limits = thresholds(data, rules, 0, since=calendar.shift(origins[0], -calendar.per_year))
-    levels, warned = status(data, today, limits, rules), pl.concat(issued)
+    since = calendar.shift(origins[0], -calendar.per_year)
+    today.thresholds = thresholds(today.trusted, rules, 0, since=since)
+    levels, warned = today.status, pl.concat(issued)
     judged = [
         outcomes.judge(warned.filter(model=name), levels, rules.warning_weeks).with_columns(
             model=pl.lit(name)

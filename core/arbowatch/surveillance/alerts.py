@@ -58,11 +58,10 @@ def alerts(
         .with_columns(
             pl.col("population").cast(pl.Int64),
             last_reported=pl.when(pl.col("reason_code") == "silent")
-            .then("last_case")
+            .then(data.calendar.shift_expr(pl.col("behind_since"), -1))
             .otherwise("last_reported"),
         )
         .with_columns(reason=reason_text())
-        .drop("last_case")
         .pipe(with_warnings, rules, previous)
     )
     return tables.conform(table.select("name", pl.exclude("name")), tables.Alerts)
@@ -73,8 +72,5 @@ def _optional(table: pl.DataFrame, name: str) -> pl.Expr:
 
 
 def _last_reports(data: Snapshot) -> pl.DataFrame:
-    period, cases = pl.col("period_start"), pl.col("cases")
-    return data.cases.group_by("area").agg(
-        last_reported=period.filter(cases.is_not_null()).max(),
-        last_case=period.filter(cases > 0).max(),
-    )
+    counted = data.cases.drop_nulls("cases")
+    return counted.group_by("area").agg(last_reported=pl.max("period_start"))

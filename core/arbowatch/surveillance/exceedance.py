@@ -63,7 +63,8 @@ def forecast_probability(
     def passes_month(areas: np.ndarray, paths: np.ndarray) -> np.ndarray:
         before = np.repeat(np.nan_to_num(recent[areas, None]), paths.shape[1], axis=1)
         totals = month_totals(np.concatenate([before, paths.round()], -1), recent.shape[1] + 1)
-        return (totals[..., recent.shape[1] :] > month_threshold[areas, None]).any(axis=-1)
+        is_above = totals[..., recent.shape[1] :] > month_threshold[areas, None]
+        return np.asarray(is_above.any(axis=-1))
 
     # Drawing whole paths is the cost, so it is done only where the highest quantiles get there.
     known = np.flatnonzero(~undefined)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbowatch.arrays import forward_fill, lagged, last_where, run_length
+from arbowatch.arrays import forward_fill, lagged, run_length
 from arbowatch.periods import Calendar
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
@@ -38,6 +38,7 @@ class Indicators:
     incomplete: np.ndarray
     behind: np.ndarray
     silent: np.ndarray
+    has_count: np.ndarray
     ever_reported: np.ndarray
 
 
@@ -83,7 +84,7 @@ def classify(
     # The first reason that applies is given.
     reasons = {
         "never_reported": ~indicators.ever_reported,
-        "stopped": missing,
+        "stopped": ~indicators.has_count,
         "silent": indicators.silent,
         "behind": unknown,
         "held_behind": indicators.behind & (extended | ~holds_now),
@@ -102,7 +103,7 @@ def classify(
         [_REASON_INDEX[code] for code in reasons],
         _REASON_INDEX["below_threshold"],
     )
-    return np.where(missing | indicators.silent | unknown, NO_DATA, level), reason
+    return np.where(~indicators.has_count | indicators.silent | unknown, NO_DATA, level), reason
 
 
 def receptivity(data: Snapshot, rules: AlertRules) -> np.ndarray:
@@ -127,22 +128,6 @@ def receptivity_criteria(data: Snapshot, rules: AlertRules) -> list[tuple[str, f
         "AsAw": [warm, wet],
         "AsAwi": [warm, very_wet],
     }[rules.receptivity]
-
-
-def fell_silent(counts: np.ndarray, calendar: Calendar) -> np.ndarray:
-    """Where a run of zeros looks like a stop in reporting, which many sources write as zeros.
-
-    That is three weeks of zeros straight after a month of 20 cases a week, or after a year in
-    which every period had at least 3.
-    """
-    zero = counts == 0
-    filled = np.nan_to_num(counts)
-    month = calendar.periods_in(4)
-    running = np.cumsum(filled, axis=-1)
-    busy = (running - lagged(running, month, 0) >= 80) & (filled >= 40 / month)
-    steady = run_length(filled >= 3) >= calendar.per_year
-    unlikely = np.take_along_axis(busy | steady, last_where(~zero).clip(0), -1)
-    return unlikely & (run_length(zero) >= max(2, calendar.periods_in(3)))
 
 
 def _persist(level: np.ndarray, rules: AlertRules) -> np.ndarray:

@@ -42,23 +42,17 @@ def status(
     first = thresholds["period_start"].min()
     periods = [period for period in data.periods if period >= first]  # type: ignore[operator]
     shown = np.s_[:, -len(periods) :]
-    if reporting is None:
-        zeros = data.table(data.periods, silent=levels.fell_silent(data.matrix(), data.calendar))
-        reporting = zeros.filter("silent").with_columns(
-            reporting=pl.lit("silent"), behind_since=pl.lit(None, pl.Date)
-        )
-    reporting = reporting.select(_ALL_NORMAL.columns)
+    reporting = _ALL_NORMAL if reporting is None else reporting.select(_ALL_NORMAL.columns)
     behind, silent = (
         data.spread(reporting.with_columns(flag=condition), "flag", data.periods) == 1
         for condition in (pl.col("reporting") != "normal", pl.col("reporting") == "silent")
     )
     counts, estimate = data.matrix(), correction.estimates(data, nowcast)
     incomplete = correction.incomplete(data, nowcast)
-    # Reports that are still to come can only add cases, so these periods can show no fall.
-    lower_bound = incomplete | behind
 
     growth = _transmission(data, nowcast, estimate, len(periods), rules)
-    untrusted = silent[shown] | (lower_bound[shown] & ~(growth.value >= 1))
+    # Reports that are still to come can only raise Rt, so a value under 1 says nothing yet.
+    untrusted = silent[shown] | ((incomplete | behind)[shown] & ~(growth.value >= 1))
     growth = rt.Rt(*(np.where(untrusted, np.nan, part) for part in growth))
 
     limits = {
@@ -81,6 +75,7 @@ def status(
             incomplete=incomplete[shown],
             behind=behind[shown],
             silent=silent[shown],
+            has_count=np.isfinite(counts)[shown],
             ever_reported=np.logical_or.accumulate(np.isfinite(counts), axis=1)[shown],
         ),
         rules,
@@ -92,8 +87,10 @@ def status(
         month_estimate,
         limits["month_threshold"],
     )
-    trends = _trends(data, nowcast, np.where(silent, np.nan, estimate), periods)
-    is_unknown = (lower_bound[shown] & (trends != "rising")) | (level == levels.NO_DATA)
+    trends = _trends(data, nowcast, np.where(silent | np.isnan(counts), np.nan, estimate), periods)
+    is_unknown = (
+        (incomplete[shown] & (trends != "rising")) | behind[shown] | (level == levels.NO_DATA)
+    )
     table = (
         data.table(
             periods,

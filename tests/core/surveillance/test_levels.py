@@ -1,19 +1,28 @@
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
 import tiny
 from arbowatch import Snapshot
-from arbowatch.pipeline import compute_week
-from arbowatch.settings import Settings
+from arbowatch.pipeline.stages import Plan, Stages
+from arbowatch.settings import AlertRules, NowcastSettings
+from arbowatch_baselines import Flat
 
+PLAN = Plan(models={"flat": Flat()}, horizon=4, hindcast_weeks=0)
 FIXED = {"threshold": "fixed", "incidence": 100}
 
 
 def alert(counts, temp_min=15.0, incomplete=0, population=100_000, **rules):
     """The alert of one area, whose threshold is by default 100 cases."""
     data = tiny.series(counts, population=population, temp_min=temp_min)
-    settings = Settings(alerts=FIXED | rules, nowcast={"incomplete_periods": incomplete})
-    return compute_week(data, ["flat"], settings=settings).alerts.row(0, named=True)
+    plan = replace(
+        PLAN,
+        rules=AlertRules(**FIXED | rules),
+        nowcasting=NowcastSettings(incomplete_periods=incomplete),
+    )
+    stages = Stages(data, plan)
+    return stages.alerts_from(stages.run("flat").prediction.forecasts).row(0, named=True)
 
 
 @pytest.mark.parametrize(
@@ -27,7 +36,8 @@ def alert(counts, temp_min=15.0, incomplete=0, population=100_000, **rules):
         ([150, 140, 50, 20], "green", "do not pass"),
         ([None], "no_data", "since the period of 2024-02-04"),
         ([150, 140, None, None], "no_data", "No count has been received"),
-        ([90, 90, 90, 90, 0, 0, 0], "no_data", "reporting may have stopped"),
+        ([50] * 8 + [0] * 3, "no_data", "behind since the period of 2024-01-28"),
+        ([50] * 8 + [0] * 12, "no_data", "to zero after the period of 2023-11-19"),
     ],
 )
 def test_each_level_has_its_reason(latest, level, words):
@@ -54,11 +64,11 @@ def test_an_area_without_data_gets_no_probability_and_no_warning():
 
 
 def test_the_totals_band_is_narrower_than_the_summed_quantiles():
-    week = compute_week(Snapshot.of(tiny.cases()), ["flat"])
+    week = Stages(Snapshot.of(tiny.cases()), PLAN)
     ends = pl.col("quantile").is_in([0.05, 0.95]) & (pl.col("horizon") == 1)
-    summed = week.runs["ensemble"].prediction.forecasts.filter(ends)
+    summed = week.ensemble.prediction.forecasts.filter(ends)
     summed = summed.group_by("quantile").agg(pl.sum("value"))
-    low, high = week.total_quantiles.filter(ends)["value"].sort()
+    low, high = week.totals["total_quantiles"].filter(ends)["value"].sort()
     assert summed["value"].min() < low < high < summed["value"].max()
 
 
@@ -91,3 +101,13 @@ def test_the_second_epidemic_of_a_town_is_red():
     wave = [20, 60, 200, 600, 1200, 1500, 1200, 600, 200, 60]
     counts = [0] * 110 + wave + [0] * 46 + [15, 45, 130]
     assert alert(counts, population=50_000, threshold="bounded")["level"] == "red"
+
+
+@pytest.mark.parametrize("after", [[0], [0, 0, 0, 0, 1], [0] * 40 + [2, 0, 1] + [0] * 20])
+def test_a_city_that_stops_reporting_is_never_green(after):
+    row = alert([7950] * 120 + after, population=2_000_000, threshold="bounded")
+    assert row["level"] in ("red", "no_data")
+    assert row["trend"] == "unknown"
+    assert row["p_exceed"] is None or row["warning"]
+    assert row["reporting"] != "normal"
+    assert row["behind_since"] == tiny.WEEKS.shift(tiny.LAST, 1 - len(after))

@@ -4,7 +4,9 @@ import pytest
 from pydantic import ValidationError
 
 from arbowatch.forecasting.runner import make_task
+from arbowatch.pipeline import compute_week
 from arbowatch.quantiles import NORMAL_SCORES
+from arbowatch.settings import Settings
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.surveillance.alerts import alerts
 from arbowatch.surveillance.nowcast import NowcastSettings, nowcast
@@ -96,3 +98,20 @@ def test_the_false_alarms_that_an_operator_can_bear_set_the_probability(bearable
         AlertRules(warning_probability=0.45, false_alarms_per_year=bearable), record
     )
     assert rules.warning_probability == expected
+
+
+@pytest.mark.slow
+def test_a_week_takes_its_probability_from_its_own_record():
+    data = snapshot(np.random.default_rng(0).poisson(5, (4, 125)))
+
+    def week(bearable):
+        settings = Settings(alerts={"false_alarms_per_year": bearable})
+        return compute_week(data, ["flat"], settings=settings)
+
+    lenient, strict = week(52), week(0)
+    assert lenient.warning_probability == 0.1 < strict.warning_probability
+    record = strict.track_record["warning_tradeoff"]
+    assert record.filter(warning_probability=strict.warning_probability)["false_alarms"][0] == 0
+    for found in (lenient, strict):
+        warned = found.alerts["p_exceed"] >= found.warning_probability
+        assert found.alerts["warning"].equals(warned)
