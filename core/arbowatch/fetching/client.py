@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _BAD_REPLY = (ValueError, LookupError, TypeError, AttributeError, pl.exceptions.PolarsError)
 # A reply may trickle in for this many time-outs before it counts as one.
-_PATIENCE = 5
+_TIMEOUTS_PER_REPLY = 5
 
 # Stamina's own hook prints to stdout, where our tables go.
 stamina.instrumentation.set_on_retry_hooks(
@@ -164,7 +164,7 @@ class Fetcher:
         self, method: str, url: str, params: Mapping[str, Any] | None, content: Any = None
     ) -> tuple[httpx.Response, bytes]:
         limit = int(self._options.max_megabytes * 1e6)
-        deadline = time.monotonic() + _PATIENCE * self._options.timeout
+        deadline = time.monotonic() + _TIMEOUTS_PER_REPLY * self._options.timeout
         body = bytearray()
         try:
             with self._client.stream(method, url, params=params, json=content) as reply:

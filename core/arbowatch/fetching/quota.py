@@ -1,4 +1,4 @@
-"""Keeps our requests within a service's limits."""
+"""A rate limiter with sliding windows."""
 
 import json
 import threading

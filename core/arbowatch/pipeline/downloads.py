@@ -1,4 +1,4 @@
-"""Fetches from a live source, and stands in its last download when it is down."""
+"""Fetches from a live source, and falls back on its last download when it is down."""
 
 import logging
 from dataclasses import dataclass, fields, replace

@@ -2,7 +2,6 @@
 
 import json
 import time
-import warnings
 from datetime import UTC, datetime, timedelta
 
 import dagster as dg
@@ -27,15 +26,11 @@ _DEAD_AFTER_SECONDS = 90
 
 def all_sensors(settings: Settings, setups: list[Setup]) -> list[dg.SensorDefinition]:
     """Every sensor; all are on from the start."""
-    with warnings.catch_warnings():
-        # Dagster passes a beta argument of its own, and warns of it on every load.
-        warnings.filterwarnings("ignore", "Parameter `owners`", dg.BetaWarning)
-        on_failure = failure_sensor(settings)
     return [
         *map(arrival_sensor, setups),
         inbox_sensor(setups),
         waiting_mail_sensor(settings),
-        on_failure,
+        failure_sensor(settings),
         dead_runs_sensor(settings),
         freshness_sensor(setups),
     ]

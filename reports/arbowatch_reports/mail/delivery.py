@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from arbowatch.files import slug, write_atomic
 from arbowatch.settings.mail import MailSettings, Recipient, address
 from arbowatch_reports.mail import envelope
-from arbowatch_reports.mail.outbox import Outbox, Record, digest
+from arbowatch_reports.mail.outbox import Outbox, Record, address_hash
 from arbowatch_reports.mail.report import Delivery, Report
 from arbowatch_reports.mail.server import Server
 from arbowatch_reports.mail.session import Session
@@ -75,8 +75,8 @@ def deliver(
             )
             history = outbox.history(week.watch, reader.email)
             gone = [r for r in history if r.week == week.label and r.may_have_gone]
-            if gone and _is_held(gone[-1], revision, send_revision, settings):
-                deliveries.append(_held(gone[-1], revision))
+            if gone and _is_duplicate(gone[-1], revision, send_revision, settings):
+                deliveries.append(_not_resent(gone[-1], revision))
             elif not _is_due(reader, record, history, letters):
                 deliveries.append(replace(record.delivery(), status="unchanged"))
                 if server is not None and not history:
@@ -155,14 +155,14 @@ def _merged(recipients: Iterable[Recipient]) -> list[Recipient]:
     return list(readers.values())
 
 
-def _is_held(gone: Record, revision: int, send_revision: bool, settings: MailSettings) -> bool:
-    """Whether the last message of this week that may have gone stands in the way of another."""
+def _is_duplicate(gone: Record, revision: int, send_revision: bool, settings: MailSettings) -> bool:
+    """Whether another message would repeat the last one of this week that may have gone."""
     if gone.status == "uncertain" and settings.resend_uncertain and gone.revision <= revision:
         return False
     return gone.revision >= revision or not send_revision
 
 
-def _held(gone: Record, revision: int) -> Delivery:
+def _not_resent(gone: Record, revision: int) -> Delivery:
     if gone.status == "uncertain":
         return gone.delivery()
     detail = f"as revision {gone.revision}" if gone.revision != revision else ""
@@ -219,6 +219,6 @@ def _drain(
 
 
 def _write(folder: Path, to: str, message: bytes) -> str:
-    path = folder / f"{slug(to)}-{digest(to)[:6]}.eml"
+    path = folder / f"{slug(to)}-{address_hash(to)[:6]}.eml"
     write_atomic(path, message)
     return str(path)

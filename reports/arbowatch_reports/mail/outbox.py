@@ -43,7 +43,7 @@ class Record(BaseModel, frozen=True):
         return Delivery(self.address, self.status, self.detail, self.watch, self.week)
 
 
-def digest(address: str) -> str:
+def address_hash(address: str) -> str:
     """A name for an address that is safe in any file system, and the same in any letter case."""
     return hashlib.sha256(address.lower().encode()).hexdigest()[:16]
 
@@ -60,7 +60,7 @@ class Outbox:
 
     def history(self, watch: str, address: str) -> list[Record]:
         """One reader's records of a watch, oldest first."""
-        folder = self.folder / "records" / watch / digest(address)
+        folder = self.folder / "records" / watch / address_hash(address)
         return _in_order([_read(path, address) for path in folder.glob("*-r*.json")])
 
     def waiting(self) -> list[Record]:
@@ -94,7 +94,7 @@ class Outbox:
 
     def _path(self, part: str, record: Record, suffix: str) -> Path:
         name = f"{record.week}-r{record.revision}{suffix}"
-        return self.folder / part / record.watch / digest(record.address) / name
+        return self.folder / part / record.watch / address_hash(record.address) / name
 
 
 def _in_order(records: list[Record | None]) -> list[Record]:

@@ -1,4 +1,4 @@
-"""What became of each message."""
+"""The delivery status of each message."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,7 +15,7 @@ Status = Literal[
     "replaced",
 ]
 
-_WORDS: dict[Status, str] = {
+_DESCRIPTIONS: dict[Status, str] = {
     "sent": "sent",
     "already_sent": "already sent",
     "unchanged": "not sent, because nothing changed in their areas",
@@ -30,7 +30,7 @@ _WORDS: dict[Status, str] = {
 
 @dataclass(frozen=True)
 class Delivery:
-    """One message's fate. `detail` is the server's answer, or the file that was written."""
+    """One message's status. `detail` is the server's answer, or the file that was written."""
 
     address: str
     status: Status
@@ -40,7 +40,9 @@ class Delivery:
 
     def __str__(self) -> str:
         about = " ".join(filter(None, (self.watch, self.week, f"to {self.address}")))
-        return f"Mail {about}: {_WORDS[self.status]}" + (f" ({self.detail})" if self.detail else "")
+        return f"Mail {about}: {_DESCRIPTIONS[self.status]}" + (
+            f" ({self.detail})" if self.detail else ""
+        )
 
 
 @dataclass(frozen=True)

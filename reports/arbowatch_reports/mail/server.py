@@ -184,11 +184,11 @@ def check_server(settings: MailSettings | None = None) -> str | None:
         return None
     client = server.connect()
     privacy = "TLS, certificate verified" if isinstance(client.sock, ssl.SSLSocket) else "no TLS"
-    hang_up(client)
+    disconnect(client)
     return f"{server} ({privacy}, {'logged in' if server.user else 'no login'})"
 
 
-def hang_up(client: smtplib.SMTP) -> None:
+def disconnect(client: smtplib.SMTP) -> None:
     """End a session; by now nothing depends on how the server takes that."""
     try:
         client.quit()

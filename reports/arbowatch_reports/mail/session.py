@@ -9,7 +9,7 @@ from arbowatch.errors import SourceError
 from arbowatch.fetching.quota import OverQuota, Quota
 from arbowatch_reports.mail import replies
 from arbowatch_reports.mail.report import Status
-from arbowatch_reports.mail.server import VARIABLE, Server, hang_up
+from arbowatch_reports.mail.server import VARIABLE, Server, disconnect
 
 # Servers limit the messages of one connection, commonly to 100 or fewer.
 _MESSAGES_PER_CONNECTION = 20
@@ -39,9 +39,9 @@ class Session:
         ]
 
     def close(self) -> None:
-        """Say goodbye, if connected."""
+        """Disconnect, if connected."""
         if self._client is not None:
-            hang_up(self._client)
+            disconnect(self._client)
         self._client = None
 
     def send(
@@ -51,7 +51,7 @@ class Session:
         message: bytes,
         before_commit: Callable[[], object] = lambda: None,
     ) -> tuple[Status, str]:
-        """The outcome and the server's words.
+        """The message's status, and the server's reply if it was not sent.
 
         A server takes a message only at its final dot. `before_commit` runs just before that, so
         it is the last moment at which the message is known not to have gone.
