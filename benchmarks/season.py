@@ -17,8 +17,9 @@ import polars as pl
 
 from arbowatch import Model, Prediction, Snapshot, Task, quantiles
 from arbowatch.pipeline import forecast, read_snapshot
+from arbowatch.registry import installed
 from arbowatch.scoring.scores import wis
-from arbowatch.settings import Settings
+from arbowatch.settings import Settings, Watch
 from arbowatch_baselines import Climatology
 from arbowatch_season import Season
 from common import reference
@@ -165,8 +166,12 @@ def challenge() -> None:
     coefficients = held_out(until=CHALLENGE_CUTOFF)
     settings = Settings.model_validate({"models": {"season": {"coefficients": coefficients}}})
 
+    # The other models have no weight in the weeks that are scored, and take minutes to fit.
+    members = [n for n, kind in installed().models.items() if kind().weight(FIRST_SCORED, "week")]
+    watch = Watch(id="states", models=members)
+
     def ensemble(data: Snapshot, horizon: int) -> Prediction:
-        return forecast(data, "ensemble", horizon, settings=settings).prediction
+        return forecast(data, "ensemble", horizon, settings=settings, watch=watch).prediction
 
     def both_tests(data: Snapshot, forecaster: Forecaster) -> pl.DataFrame:
         scored = pl.concat(scores(data, forecaster, season) for season in TESTS)
