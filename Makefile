@@ -19,7 +19,7 @@ install: .venv/installed
 		--constraint constraints.txt --editable '.[dev,postgres,celery]' \
 	|| $(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,postgres,celery]'
 	$(BIN)/python -m compileall -q core plugins reports orchestration
-	@$(BIN)/python -c 'from arbowatch_reports.pdf import pdf_problem; print(pdf_problem() or "Installed.")'
+	@$(BIN)/python -c 'from arbowatch_reports.common.pdf import pdf_problem; print(pdf_problem() or "Installed.")'
 	@touch $@
 
 demo: install
