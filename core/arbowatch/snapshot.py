@@ -97,7 +97,8 @@ class Snapshot:
         others.setdefault("listed", frozenset(areas["area"]))
         if as_of is None:
             as_of = counted.sort()[-1]
-            others.setdefault("later_periods", _overrun(others.get("vintages"), as_of, calendar))
+            overrun = _overrun(others.get("vintages"), as_of, calendar)
+            others["later_periods"] = max(others.get("later_periods", 0), overrun)
             others["vintages"] = _dated_by(others.get("vintages"), as_of)
         if not country.states_season:
             others.setdefault("seasonality", Seasonality())

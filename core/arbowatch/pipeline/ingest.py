@@ -45,7 +45,7 @@ def ingest_week(
     allowed = 0 if strict else setup.settings.operations.max_lag_weeks
     if calendar.between(last, wanted) > (allowed and calendar.periods_in(allowed)):
         raise counts.outside(calendar, wanted)
-    data = loader.snapshot(counts, min(wanted, last))
+    data = week_snapshot(loader, counts, wanted)
 
     # Later downloads are more complete, so only one made in its own time teaches delays.
     is_newest = week >= newest_week(setup, counts)
@@ -67,6 +67,17 @@ def ingest_week(
     }
     save_snapshot(week_store, setup, data, counts.extracted, findings, **facts)
     return IngestedWeek(data, findings, [*counts.account, *loader.account.lines()])
+
+
+def week_snapshot(loader: InputLoader, counts: Counts, wanted: date) -> Snapshot:
+    """The snapshot for the bulletin on the period `wanted`.
+
+    A table that ends by then is taken from its newest download, which is usually dated some days
+    after its last period. Putting it back to the end of that period would lose those counts.
+    """
+    last = counts.span()[1]
+    is_whole = last <= wanted and not counts.is_line_list
+    return loader.snapshot(counts, None if is_whole else min(wanted, last))
 
 
 def current_snapshot(loader: InputLoader, counts: Counts, as_of: date | None) -> Snapshot:

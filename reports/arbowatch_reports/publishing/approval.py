@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from arbowatch.configuration import Setup
 from arbowatch.errors import ArbowatchError
-from arbowatch.pipeline.ingest import period_of
+from arbowatch.pipeline.ingest import period_of, week_snapshot
 from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.storage.store import Store
 from arbowatch.storage.week_store import WeekStore
@@ -92,7 +92,7 @@ def require_same_counts(setup: Setup, week_store: WeekStore) -> None:
     week = setup.weeks.parse(week_store.label)
     counts = loader.counts(setup.weeks.last_day(week))
     wanted = period_of(week, setup.weeks, stored.calendar)
-    current = loader.snapshot(counts, min(wanted, counts.span()[1]))
+    current = week_snapshot(loader, counts, wanted)
     columns = ["area", "period_start", "cases"]
     if not current.cases.select(columns).equals(stored.cases.select(columns)):
         raise CountsChanged(

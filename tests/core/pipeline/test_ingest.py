@@ -1,5 +1,5 @@
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -9,6 +9,7 @@ from arbowatch import CaseSource, Country, Download, InputError, SourceError, St
 from arbowatch.configuration import Setup
 from arbowatch.pipeline import naming
 from arbowatch.pipeline.inputs import InputLoader
+from arbowatch.surveillance.nowcast import nowcast
 from arbowatch_simulated import simulate
 
 
@@ -153,3 +154,28 @@ def test_the_running_week_is_refused_though_it_has_counts(tmp_path, monkeypatch)
     with pytest.raises(InputError, match=r"not over yet.*2024-W06"):
         tiny.ingest_week(setup, "2024-W07")
     assert not (tmp_path / "store").exists()
+
+
+def downloads(folder, days_after, weeks_on=0):
+    """20 weeks that each reach 100 cases at their third download, `days_after` a week's start."""
+    weeks = tiny.WEEKS.range(tiny.WEEKS.shift(tiny.LAST, -19), tiny.LAST)
+    rows = [
+        ("a", week, week + timedelta(7 * delay + days_after), cases)
+        for number, week in enumerate(weeks)
+        for delay, cases in enumerate((30, 70, 100, 100))
+        if number + delay < len(weeks) + weeks_on
+    ]
+    columns = ["area", "period_start", "reported_as_of", "cases"]
+    return tiny.setup(folder, pl.DataFrame(rows, columns, orient="row"))
+
+
+def test_a_download_made_on_the_tuesday_after_the_week_is_not_lost(tmp_path):
+    data = tiny.ingest_week(downloads(tmp_path, 9), "2024-W07").data
+    assert data.matrix()[0, -3:].tolist() == [100, 70, 30]
+    assert nowcast(data).filter(quantile=0.5)["value"].to_numpy() == pytest.approx(100, abs=5)
+
+
+def test_a_file_whose_downloads_ran_on_is_not_corrected_upwards(tmp_path):
+    loader = InputLoader(downloads(tmp_path, 0, weeks_on=3))
+    data = loader.snapshot(loader.counts(), None)
+    assert set(nowcast(data).filter(quantile=0.5)["value"]) <= {100}
