@@ -33,7 +33,8 @@ class Layout:
             and other numbers are kept as covariates.
         line_list: Each row is one case.
         omits_zeros: An absent row, or a dash, means no cases.
-        zero_flag: A header, and the value in it that makes an empty count a zero.
+        zero_flag: A header, and the value in it that makes an empty count a zero. In the header,
+            ``{cases}`` stands for that of the counts.
         cumulative: Counts are running totals, which start again each year.
         revision: A numeric header. Of rows for one area and period, its highest value is read.
         stack_sheets: A workbook's sheets with the same header are one table.

@@ -57,7 +57,7 @@ class Headers:
         for looseness, spelling in enumerate(spellings(header)):
             # "Casos (graves)" are not the cases, whereas "Temperatura (°C)" is the temperature.
             known = self._known.get(spelling)
-            if known and not (known[0] in _COUNTS and _QUALIFIER.search(header)):
+            if known and not (known[0] in _COUNTS and _is_qualified(header)):
                 return known[0], known[1] + looseness * len(self._known)
         words = fold(header)
         if len(words) < 60 and not v.COUNT_WORDS.search(words.replace("notifica", "")):
@@ -112,6 +112,12 @@ def is_cumulative_count(header: str) -> bool:
 def is_personal(header: str) -> bool:
     """Whether a header names something about a person."""
     return bool(v.PERSONAL.search(_words(header)))
+
+
+def _is_qualified(header: str) -> bool:
+    """Counts have no unit, so the F of "Cases F" is a sex."""
+    bare = fold(re.sub(r"\([a-z]\)", "", header))
+    return bool(_QUALIFIER.search(header) or _UNIT.search(bare))
 
 
 def _words(header: str) -> str:

@@ -46,13 +46,21 @@ PLISA = Layout(
         "In / Out of Subregions": ("in", "subtotals of subregions"),
         _PLISA_AREA: (
             ".*subregion.*|(the|las) americas|north america|central america.*|southern cone"
-            "|(non )?latin caribbean",
+            "|(non )?latin caribbean|america del norte|norteamerica|istmo centroamericano.*"
+            "|cono sur|caribe (no )?latino",
             "subtotals of subregions",
         ),
     },
     weeks="epi",
     credit="PAHO (PLISA)",
 )
+_US_REGIONS = {
+    "Reporting Area": (
+        "(non )?u ?s (residents|territories)|united states|new england|mountain|pacific"
+        "|(middle|mid|south|s) atlantic|(east|west|e|w) (north|south|n|s) central",
+        "subtotals of regions",
+    )
+}
 NNDSS = Layout(
     name="nndss",
     signature=("Reporting Area", "MMWR Week", "Current week"),
@@ -65,15 +73,18 @@ NNDSS = Layout(
     },
     only_these=True,
     zero_flag=("Current week, flag", "-"),
-    exclude={
-        "Reporting Area": (
-            "(non )?u ?s (residents|territories)|united states|new england|mountain|pacific"
-            "|(middle|mid|south|s) atlantic|(east|west|e|w) (north|south|n|s) central",
-            "subtotals of regions",
-        )
-    },
+    exclude=_US_REGIONS,
     weeks="epi",
     credit="US CDC (NNDSS)",
+)
+# The older tables have the disease in each header, so the counts are searched for.
+NNDSS_BY_DISEASE = Layout(
+    name="nndss-by-disease",
+    signature=("Reporting Area", "MMWR Year", "MMWR Week"),
+    zero_flag=("{cases}, flag", "-"),
+    exclude=_US_REGIONS,
+    weeks="epi",
+    credit=NNDSS.credit,
 )
 _EWARS_CASES = "weekly_hospitalised_cases|weekly_hospitalized_cases"
 EWARS = Layout(
@@ -92,8 +103,23 @@ DHIS2 = Layout(
         "cases": ("value",),
     },
     only_these=True,
+    exclude={"deleted": ("true", "deleted values")},
     one_of=("dx name", "dx", "dataElement", "Data"),
     weeks="marked",
     credit="DHIS2",
 )
-LAYOUTS = (CHAP, OPENDENGUE, PLISA, NNDSS, EWARS, DHIS2, PLAIN, AREAS_ACROSS)
+DHIS2_PIVOT = Layout(
+    name="dhis2-pivot",
+    signature=("periodid", "organisationunitid"),
+    columns={
+        "area": ("organisationunitid",),
+        "name": ("organisationunitname",),
+        "date": ("periodid",),
+    },
+    weeks="marked",
+    credit=DHIS2.credit,
+)
+LAYOUTS = (
+    CHAP, OPENDENGUE, PLISA, NNDSS, NNDSS_BY_DISEASE, EWARS, DHIS2, DHIS2_PIVOT, PLAIN,
+    AREAS_ACROSS,
+)  # fmt: skip

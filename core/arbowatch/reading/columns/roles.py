@@ -61,6 +61,9 @@ class Columns:
                     self.roles[role] = position
             if "status" not in self.roles and (status := self._status_column()) is not None:
                 self.roles["status"] = status
+            named = [i for i in self.free if _names_diseases(table.sample[i])]
+            if named and "disease" not in self.roles:
+                self.roles["disease"] = named[0]
 
     def _status_column(self) -> int | None:
         """A column whose values call some cases discarded, or whose header speaks of a status."""
@@ -102,7 +105,7 @@ class Columns:
 
     def time_columns(self, role: str) -> dict[str, int]:
         """The columns that go with `time_role`."""
-        names = (role, "year", *_NEEDS.get(role, ()))
+        names = (role, "year", *_NEEDS.get(role, ()), *["month"] * (role == "week"))
         return {name: self.roles[name] for name in names if name in self.roles}
 
     @cached_property
@@ -299,3 +302,10 @@ class Columns:
 def _is_discarded(text: str) -> bool:
     # Longer text is a note, such as "descartar malária".
     return bool(re.fullmatch(r"(caso )?(descartad[oa]s?|discarded)( cases?)?", fold(text)))
+
+
+def _names_diseases(values: Sequence[str]) -> bool:
+    """Whether most values name a disease, and not all the same one."""
+    named = [tuple(v.DISEASE_WORDS.findall(fold(text))) for text in values]
+    kinds = {names[0] for names in named if names}
+    return "dengue" in kinds and len(kinds) > 1 and 2 * sum(map(bool, named)) > len(named)

@@ -97,7 +97,10 @@ BEGINNINGS = {
 }
 
 PROVINCES = "provincia|province|prov"
-STATES = "departamento|department|depto|dpto|dep|estado|state|entidad|ent|edo|adm1|adm 1"
+STATES = (
+    "departamento|department|depto|dpto|dep|estado|state|statefp|entidad|ent|edo|adm1|adm 1"
+    "|governorate|prefecture|provinsi|jurisdiction"
+)
 LOCALITIES = "local|lugar|localidade|localidad|place|bairro|barrio|barangay|village|colonia"
 # Kinds of place, from the finest to the coarsest. Localities are finer than all, but too fine to
 # watch, so they are the areas only of a file that names nothing else.
@@ -105,19 +108,19 @@ PLACES = (
     "area|location|unit|adm[45]",
     "mun|muni|munic|municip|municipio|municipios|municipality|mpio|cidade|ciudad|city|comuna|canton"
     "|town|adm3|adm 3",
-    "distrito|district|dist|adm2|adm 2|county",
+    "distrito|district|dist|adm2|adm 2|county|countyfp|regency|kabupaten",
     "microrregiao|microregion",
     PROVINCES,
     STATES,
-    "regiao|region|regional",
+    "regiao|region|regional|division",
     LOCALITIES,
     "pais|country|adm0|adm 0",
 )
 CODE_WORDS = re.compile(
-    r"\b(id|cod|code|codigo|cd|co|cve|clave|geocod\w*|pcode|gid|fid|objectid)\b"
+    r"\b(id|cod|code|codigo|cd|co|cve|clave|geocod\w*|pcode|gid|fid|fips|objectid)\b"
 )
 PLACE_EXTRAS = re.compile(
-    r"nome|nombre|name|nm|nom|no|res|resi|resid\w*|notif\w*|federativa|indec|inegi|dane"
+    r"nome|nombre|name|nm|nom|no|r|res|resi|resid\w*|notif\w*|federativa|indec|inegi|dane"
 )
 COUNT_WORDS = re.compile(
     r"\b(cases?|casos|counts?|total|notificac\w+|notificados|notifications|confirm\w+|prova\w+"
@@ -139,9 +142,11 @@ FROM_CASES = re.compile(
     r"|fallec|killed|\bdead\b|hospit|internac|admi(ss|tt)|grave|severe|alarm|warning|descart"
     r"|discard|\binc\b|\b(cfr|rt|r0|ir)\b|fatal|letal|lethal|mortal|morbid|preval|attack|ataque"
     r"|\b(per|por|x) ?(100|mil)|100 ?k|\bconf\b|recover|recuper|import(ed|ad)|auto[ck]|endemi"
-    r"|threshold|limiar|umbral|outbreak|brote|surto|\balert|affected"
+    r"|threshold|limiar|umbral|outbreak|brote|surto|\balert|affected|\b(dhf|dss|fhd)\b"
 )
 STATUS_WORDS = re.compile(r"\b(e?status|class?if\w*|classi)\b")
+DISEASE_WORDS = re.compile(r"\b(dengue|zika|chikungunya|malaria|oropouche|leptospirosis|typhoid)\b")
+NEGATIVE = re.compile(r"neg|negativ[eoa]|non reactive|nao reagente|no reactivo|not detected")
 # Columns that split a count into parts, which may be added up.
 STRATA = re.compile(r"\b(age|idade|edad|etari[oa]|sex|sexo|gender|genero|raca|race|etnia)\b")
 # Labels that suggest a subtotal, where the counts bear it out.

@@ -14,7 +14,6 @@ from arbowatch.periods import Calendar, Step
 from arbowatch.reading import limits
 from arbowatch.reading.areas.area_matching import MatchedAreas, match_areas
 from arbowatch.reading.areas.labels import Labels
-from arbowatch.reading.columns import hints
 from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.roles import WITHIN
 from arbowatch.reading.formats.grid import ROW
@@ -27,6 +26,7 @@ from arbowatch.reading.series import (
     duplicates,
     leakage,
     outcomes,
+    parts,
     selection,
 )
 from arbowatch.reading.series.aggregate import AS_OF, KEY
@@ -35,7 +35,7 @@ from arbowatch.reading.series.measures import set_measures, to_numbers
 from arbowatch.reading.series.time_step import DATE_HELP, PeriodParser, Spacing
 from arbowatch.reading.series.wide import unpivot
 from arbowatch.reading.values.numbers import DASHES, is_missing_marker
-from arbowatch.reading.values.text import code, distinct, key, map_unique
+from arbowatch.reading.values.text import code, key, map_unique
 from arbowatch.snapshot import OUTCOME_COLUMNS, latest
 
 _WRITTEN = "#written"
@@ -122,7 +122,7 @@ class CasesFile:
     def _to_new_counts(self, rows: Rows, spacing: Spacing) -> None:
         """Leave one count of new cases for each area and period, or its parts."""
         if self.options.rows == "parts":
-            self._remark_on_parts(rows)
+            parts.check(rows)
         else:
             duplicates.check(rows, ["cases", *self.measures], "cases")
         clock = cumulative.Clock(spacing, self.country.calendar())
@@ -133,13 +133,6 @@ class CasesFile:
         elif self.options.counts is None:
             cumulative_detection.check(rows, clock)
         self.measures = leakage.drop_derived(rows, self.measures)
-
-    def _remark_on_parts(self, rows: Rows) -> None:
-        names = [name for name in rows.headers if re.fullmatch(r"#part\d+", name)]
-        parts = {rows.headers[name]: distinct(rows[name]) for name in names}
-        named = [hints.with_values(h, values) for h, values in parts.items() if len(values) > 1]
-        if named:
-            rows.remark(f"rows are added up whatever their {'; '.join(named[:6])}")
 
     def _keep_counts(self, rows: Rows, parser: PeriodParser) -> None:
         """Keep the rows that are counts of this disease, and parse their numbers."""

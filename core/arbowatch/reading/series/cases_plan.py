@@ -23,6 +23,7 @@ from arbowatch.reading.series import (
 )
 from arbowatch.reading.series.aggregate import AS_OF
 from arbowatch.reading.series.wide import find_wide_columns
+from arbowatch.reading.values.text import fold
 from arbowatch.settings.reading import ReadOptions
 
 ZERO_FLAG = "#zero flag"
@@ -86,9 +87,10 @@ class CasesPlan:
         unused = [h for i, h in enumerate(self.table.headers) if h and i not in used]
         if self.layout.only_these:
             return
-        if unused and not self.line_list:
+        if unused:
             rows.remark(f"columns not used: {listed(unused, 20)}")
         self._remark_on_places(rows, used)
+        self._remark_on_results(rows, used)
 
     def _is_area(self, header: str) -> bool:
         label = split_labels([header], self.country)[0][0]
@@ -169,9 +171,10 @@ class CasesPlan:
 
     def _plan_layout_columns(self) -> None:
         flag = self.layout.zero_flag or ("", "")
+        cases = self.table.headers[self.wanted["cases"]] if "cases" in self.wanted else ""
         for name, header in {
             duplicates.REVISION: self.layout.revision,
-            ZERO_FLAG: flag[0],
+            ZERO_FLAG: flag[0].replace("{cases}", cases),
         }.items():
             if header and (position := self.table.find(header)) is not None:
                 self.wanted[name] = position
@@ -195,7 +198,7 @@ class CasesPlan:
         return list(found)
 
     def _remark_on_places(self, rows: Rows, used: Sequence[int]) -> None:
-        """Name what could change the areas, even in a line list, whose other columns go unnamed."""
+        """Name what could change the areas."""
         others = [self.table.headers[i] for _, i in self.columns.places if i not in used]
         if others and self.line_list:
             rows.remark(f"other places, not used: {listed(others)} (--column area= chooses one)")
@@ -215,3 +218,12 @@ class CasesPlan:
                 f"the codes of {rows.headers['area']} are short; if they are unique only within a"
                 " state or province, name its column with --column parent=HEADER"
             )
+
+    def _remark_on_results(self, rows: Rows, used: Sequence[int]) -> None:
+        """Whether a negative test rules a case out depends on the case definition."""
+        for i in self.columns.free if self.line_list else ():
+            if i not in used and any(v.NEGATIVE.fullmatch(fold(t)) for t in self.table.sample[i]):
+                rows.remark(
+                    f"rows count whatever their {hints.describe(self.table, [i])}; if some are not"
+                    f" cases, choose the others with --where '{self.table.headers[i]}=A|B'"
+                )

@@ -12,6 +12,7 @@ import polars as pl
 from arbowatch.reading.columns.headers import is_cumulative
 from arbowatch.reading.rows import DAY, Rows
 from arbowatch.reading.series.cumulative import Clock, restarts, series_of, with_runs
+from arbowatch.reading.values.text import fold
 
 _REMEDY = (
     "Give --counts cumulative to read their differences, or --counts new if each is the count of"
@@ -46,6 +47,8 @@ def check(rows: Rows, clock: Clock) -> None:
     if stats.filter(
         pl.col("rises") >= pl.when(pl.col("slowdowns") >= 2).then(5).otherwise(26)
     ).height:
+        if "total" in fold(header := rows.headers.get("cases", "")).split():
+            raise rows.table.error(f"the counts in {header} hardly ever fall", _REMEDY)
         rows.remark("the counts hardly ever fall; they are read as new cases (see --counts)")
 
 

@@ -28,6 +28,7 @@ from arbowatch.settings.reading import ReadOptions
 HEADING = "#heading"
 _DISCARDED = re.compile(r"descart|discard|ruled out|not a case|non case|no caso")
 _MOST_STATUSES = 12
+_FORMS_OF_DENGUE = ("df", "dhf", "dss", "fhd")
 
 
 def filter_columns(columns: Columns, country: Country, options: ReadOptions) -> dict[str, int]:
@@ -150,7 +151,8 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
                 f"Choose one with --where '{header}=VALUE'.",
             )
     if "disease" in rows:
-        _keep_disease(rows, disease)
+        is_chosen = key(rows.headers["disease"]) in map(key, options.where)
+        _keep_disease(rows, disease, is_chosen=is_chosen)
     _remark_on_status(rows, layout, options)
     for text in (rows.headers.get("cases", ""), *rows.table.title[:1]):
         if (named := diseases_in(text)) and disease not in named:
@@ -171,16 +173,17 @@ def _remark_on_status(rows: Rows, layout: Layout, options: ReadOptions) -> None:
         )
 
 
-def _keep_disease(rows: Rows, disease: str) -> None:
+def _keep_disease(rows: Rows, disease: str, *, is_chosen: bool) -> None:
     def is_ours(text: str) -> bool:
-        return disease in diseases_in(text) or key(disease) in key(text)
+        is_form = disease == "dengue" and key(text) in _FORMS_OF_DENGUE
+        return is_form or disease in diseases_in(text) or key(disease) in key(text)
 
     values = distinct(rows["disease"])
     if any(map(is_ours, values)):
         rows.drop(rows.where("disease", lambda text: not is_ours(text)), "another disease")
     elif named := set().union(*map(diseases_in, values)):
         raise _other_disease(rows, named, disease)
-    elif len(values) > 1:
+    elif len(values) > 1 and not is_chosen:
         header = rows.headers["disease"]
         raise rows.table.error(
             f"{header} has several values, and none is known to mean {disease}",

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# A match that chance gives less than once in 4,000 files.
+ENOUGH_BITS = 12
 # Subtotals are large, so only the largest rows are tried.
 _MOST_TARGETS = 500
 _MOST_ROWS_FOR_ALGEBRA = 400

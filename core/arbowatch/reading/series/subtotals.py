@@ -13,11 +13,15 @@ from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.report import listed
 from arbowatch.reading.rows import DAY, Rows
 from arbowatch.reading.series.aggregate import AS_OF
-from arbowatch.reading.series.subset_sums import Sum, adjacent_sums, evidence, find_sums
+from arbowatch.reading.series.subset_sums import (
+    ENOUGH_BITS,
+    Sum,
+    adjacent_sums,
+    evidence,
+    find_sums,
+)
 from arbowatch.reading.values.text import fold
 
-# A match that chance gives less than once in 4,000 files.
-_ENOUGH_BITS = 12
 # A subtotal may include a few cases whose place within it is not known.
 _NEARLY_ALL = 0.95
 
@@ -132,11 +136,11 @@ def _classify(
     among = {n for n, i in enumerate(index) if i in suspects}
     sums = [
         Sum(int(index[s.whole]), index[s.parts], s.bits)
-        for s in find_sums(counts[index], among, _ENOUGH_BITS)
+        for s in find_sums(counts[index], among, ENOUGH_BITS)
     ]
     # A small area without a shape may equal the sum of others by chance.
     labelled = [s for s in sums if s.whole in suspects and totals[s.whole] >= totals.mean() / 2]
-    is_leaf[[s.whole for s in sums if s.bits >= _ENOUGH_BITS] + [s.whole for s in labelled]] = False
+    is_leaf[[s.whole for s in sums if s.bits >= ENOUGH_BITS] + [s.whole for s in labelled]] = False
     if is_leaf[[s.whole for s in sums]].any():
         is_leaf[_corroborated(counts, sums, index, is_leaf)] = False
     if not is_leaf.all():
@@ -177,7 +181,7 @@ def _is_near_sum(counts: np.ndarray, whole: int, parts: np.ndarray, is_suspect: 
     # Each period could have gone either way, so an inexact match is worth about one bit a period.
     is_exact = (summed == counts[whole]).all()
     bits = evidence(counts, whole, parts)
-    return (bits if is_exact else min(bits, (summed > 0).sum())) >= _ENOUGH_BITS
+    return (bits if is_exact else min(bits, (summed > 0).sum())) >= ENOUGH_BITS
 
 
 def _corroborated(
@@ -186,7 +190,7 @@ def _corroborated(
     """The sums that are too weak alone, if together they make a hierarchy of the areas."""
     bits = {s.whole: evidence(counts, s.whole, s.parts) for s in sums}
     wholes = [whole for whole, own in bits.items() if own]
-    if sum(bits.values()) >= 1.5 * _ENOUGH_BITS and _is_hierarchy(counts, wholes, is_leaf):
+    if sum(bits.values()) >= 1.5 * ENOUGH_BITS and _is_hierarchy(counts, wholes, is_leaf):
         return wholes
     # Areas that rise and fall in proportion give no evidence but the order of their rows, and
     # that only if they vary and no two are the same.
@@ -222,7 +226,7 @@ def _twins(
         marked = [i for i in group if i in suspects]
         if len(marked) == 1:
             yield marked[0]
-        elif evidence(counts, group[0], np.array(group[1:])) >= _ENOUGH_BITS + np.log2(len(counts)):
+        elif evidence(counts, group[0], np.array(group[1:])) >= ENOUGH_BITS + np.log2(len(counts)):
             yield group[0 if come_first else 1]
 
 
@@ -242,7 +246,7 @@ def _check_levels(
     summed = counts[others].sum(axis=0)
     times = int(summed.sum() // counts[top].sum())
     is_multiple = times > 1 and (summed == times * counts[top]).all()
-    if is_multiple and (top in dropped or evidence(counts, top, others) >= _ENOUGH_BITS):
+    if is_multiple and (top in dropped or evidence(counts, top, others) >= ENOUGH_BITS):
         raise rows.table.error(
             f"the other areas add up to {times} times {names[top]} in every period, so some of"
             " them are subtotals, and it is not clear which",

@@ -234,6 +234,11 @@ class PeriodParser:
             )
         source = "--year" if self.options.year else "the title"
         rows.remark(f"the year is {year}, from {source}" + f", and then {year + 1}" * season)
+        if len(turns) == 1 and not (season or rows.line_list) and order[-1] < order[0]:
+            rows.remark(
+                f"the periods go back from {order[turns[0] - 1]} to {order[turns[0]]}; if a new"
+                " year begins there, add a column of years"
+            )
         later = set(order[turns[0] :]) if season else set()
         numbers = map_unique(
             rows[self.role], lambda t: getattr(dates.label_of(t), "number", None), pl.Int16

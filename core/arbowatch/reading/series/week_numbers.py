@@ -12,8 +12,10 @@ import polars as pl
 
 from arbowatch.periods import Calendar
 from arbowatch.reading.layout import Layout
+from arbowatch.reading.report import counted
 from arbowatch.reading.rows import DAY, Rows
-from arbowatch.reading.values.text import fold
+from arbowatch.reading.values.dates import MONTHS
+from arbowatch.reading.values.text import code, fold, map_unique
 from arbowatch.settings.reading import ReadOptions
 
 YEAR, NUMBER, WEEKDAY = "#year", "#number", "#weekday"
@@ -32,6 +34,8 @@ def set_days(rows: Rows, role: str, own: Calendar, layout: Layout, options: Read
     # "S06" may be short for "semana 6", so a Sunday mark counts only in a layout that has them.
     is_marked = pl.lit(stated == "marked") | (pl.col(WEEKDAY) != _SUNDAY)
     weekday = pl.when(is_marked).then(pl.coalesce(WEEKDAY, weekday)).otherwise(weekday)
+    rows[MERGED] = pl.repeat(False, rows.frame.height, eager=True)
+    _settle_new_year(rows)
     rows[DAY] = _starts(rows, weekday)
     if (rows[NUMBER] == 53).any():
         _settle_week_53(rows, role, numbering, bool(stated), layout, options)
@@ -77,6 +81,31 @@ def _is_empty(rows: Rows) -> pl.Series:
     return rows["cases"].fill_null(0) == 0
 
 
+def _settle_new_year(rows: Rows) -> None:
+    """The week that holds New Year's Day may carry the calendar year of some of its days."""
+    if "month" in rows:
+        month = map_unique(rows["month"], _month_number, pl.Int16)
+        early, late = (month == 12) & (rows[NUMBER] == 1), (month == 1) & (rows[NUMBER] >= 52)
+        shift = (early.cast(pl.Int16) - late.cast(pl.Int16)).fill_null(0)
+        if moved := (shift != 0).sum():
+            rows[YEAR], rows[MERGED] = rows[YEAR] + shift, shift != 0
+            header = rows.headers["month"]
+            rows.remark(f"by {header}, the week of {counted(moved, 'row')} is of the adjacent year")
+        return
+    weeks = set(rows.frame.select(YEAR, NUMBER).unique().rows())
+    for year in sorted(year for year, number in weeks if number == 52):
+        is_alone = not any((year, number) in weeks for number in (*range(27, 52), 53))
+        if is_alone and (year, 1) in weeks and (year + 1, 1) not in weeks:
+            rows.remark(
+                f"week 52 of {year} is read as December of {year}, though no week near it is here;"
+                f" if it holds the first days of January, change its year to {year - 1}"
+            )
+
+
+def _month_number(text: str) -> int | None:
+    return int(code(text)) if re.fullmatch(r"\d\d?", code(text)) else MONTHS.get(fold(text))
+
+
 def _settle_week_53(
     rows: Rows, role: str, numbering: str, stated: bool, layout: Layout, options: ReadOptions
 ) -> None:
@@ -84,7 +113,6 @@ def _settle_week_53(
         # Forms have a week 53 in every year.
         empty = (rows[NUMBER] == 53) & rows[DAY].is_null() & _is_empty(rows)
         rows.drop(empty, "no cases in a week that the year does not have")
-    rows[MERGED] = pl.repeat(False, rows.frame.height, eager=True)
     weeks = set(rows.frame.select(YEAR, NUMBER).unique().rows())
     years = sorted(year for year, number in weeks if number == 53)
     other = "iso" if numbering == "epi" else "epi"

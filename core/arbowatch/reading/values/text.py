@@ -17,6 +17,7 @@ _UNACCENTED = str.maketrans({"đ": "d", "ø": "o", "ł": "l", "º": "", "ª": ""
 
 _TOTAL = re.compile(
     r"((sub|grand|gran) ?)?tota(l|is|les|ls)\b.*|.* (sub ?)?total"
+    r"|(both|all) (sexes|genders|ages|age groups)|ambos (os |los )?sexos|todas (as|las) [ei]dades"
     r"|todos|todas|all|ambos|both|soma|suma|sum|todos (os|los) (munic|distr|depart|estad).*"
 )
 _UNKNOWN = re.compile(
