@@ -5,12 +5,15 @@ months add up to the weeks' total, and a month holds four or five weeks.
 """
 
 from datetime import date
+from itertools import pairwise
 
+import numpy as np
 import polars as pl
 
 from arbowatch.periods import Calendar
 
 _MONTHS = Calendar("month")
+_SLICE_ROWS = 500_000
 
 
 def aggregate_weather(
@@ -31,19 +34,35 @@ def by_period(climate: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     if "date" not in climate.columns:
         return climate
     names = [c.name for c in climate if c.dtype.is_numeric() and c.name != "area"]
+    climate = climate.drop_nulls(["area", "date"])
+    lengths, areas = climate["area"].rle().struct.unnest()
+    area_ends = lengths.cast(pl.Int64).cum_sum().to_numpy()
+    days = climate["date"].to_physical().to_numpy()
+    steps_back = np.flatnonzero(days[1:] < days[:-1]) + 1
+    if not (areas.is_sorted() and np.isin(steps_back, area_ends).all()):
+        return by_period(climate.sort("area", "date"), calendar)
+    # Sorted, a period's days are neighbours, so nothing is hashed; and slices need little memory.
+    ends = area_ends[np.diff(area_ends // _SLICE_ROWS, append=-1) != 0].tolist()
+    slices = [climate[first:end] for first, end in pairwise([0, *ends])] or [climate]
+    return pl.concat(_runs_by_period(part, names, calendar) for part in slices)
+
+
+def _runs_by_period(climate: pl.DataFrame, names: list[str], calendar: Calendar) -> pl.DataFrame:
+    keys = climate.select("area", period_start=calendar.floor_expr(pl.col("date")))
+    is_first = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
+    firsts = keys.select(is_first).to_series().arg_true().to_numpy().astype(np.intp)
+    lengths = np.diff(firsts, append=climate.height)
     start = pl.col("period_start")
     days = (calendar.shift_expr(start, 1) - start).dt.total_days()
-    return (
-        climate.lazy()
-        .group_by("area", period_start=calendar.floor_expr(pl.col("date")))
-        .agg(pl.col(names).cast(pl.Float64).mean(), pl.col(names).count().name.suffix("#"))
-        .select(
-            "area",
-            "period_start",
-            *(aggregate_weather(name, pl.col(name), pl.col(f"{name}#"), days) for name in names),
-        )
-        .collect()
-    )
+    periods, values = keys[firsts].with_columns(days.alias("#")), []
+    for column in climate.select(names):
+        total = np.add.reduceat(column.cast(pl.Float64).fill_null(0).to_numpy(), firsts)
+        count = lengths
+        if column.null_count():
+            count = np.add.reduceat(column.is_not_null().to_numpy(), firsts, dtype=np.int64)
+        mean = pl.lit(pl.Series(total / np.maximum(count, 1)))
+        values.append(aggregate_weather(column.name, mean, pl.lit(pl.Series(count)), pl.col("#")))
+    return periods.select("area", "period_start", *values)
 
 
 def month_expr(week: pl.Expr, calendar: Calendar) -> pl.Expr:

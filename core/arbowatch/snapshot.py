@@ -259,10 +259,12 @@ class Snapshot:
         if self.climate is not None:
             weather = by_period(self.climate, self.calendar)
             shared = [c for c in weather.columns if c in cases.columns and c not in _KEYS]
-            cases = (
-                cases.join(weather, on=["area", "period_start"], how="left", maintain_order="left")
-                .with_columns(pl.coalesce(f"{name}_right", name).alias(name) for name in shared)
-                .drop(f"{name}_right" for name in shared)
+            key = ["area", "period_start"]
+            if not weather.select(key).equals(cases.select(key)):
+                weather = cases.select(key).join(weather, on=key, how="left", maintain_order="left")
+            cases = cases.with_columns(
+                pl.coalesce(column, column.name) if column.name in shared else column.rechunk()
+                for column in weather.drop(key)
             )
         known = []
         if "population" in cases.columns:

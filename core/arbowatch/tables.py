@@ -260,8 +260,30 @@ def conform(frame: pl.DataFrame, schema: type[dy.Schema]) -> pl.DataFrame:
         *(pl.col(name).cast(dtype) for name, dtype in types.items()),
         *(name for name in frame.columns if name not in types),
     )
+    key = schema.primary_key()
+    if not frame.is_sorted(key):
+        frame = frame.sort(key)
+    if _is_plainly_valid(frame, schema):
+        return frame
     _, failures = schema.filter(frame.select(*types))
     if counts := failures.counts():
         broken = ", ".join(f"{rule} in {rows} rows" for rule, rows in sorted(counts.items()))
         raise ValueError(f"the {table} table breaks its rules: {broken}")
-    return frame.sort(schema.primary_key())
+    return frame
+
+
+def _is_plainly_valid(frame: pl.DataFrame, schema: type[dy.Schema]) -> bool:
+    """Whether a table that is sorted by its key passes, without hashing each row's key.
+
+    The schemas here have rules on single columns alone. Another's may have more.
+    """
+    if schema.__module__ != __name__:
+        return False
+    rules = [
+        rule
+        for name, column in schema.columns().items()
+        for rule in column.validation_rules(pl.col(name)).values()
+    ]
+    key = pl.col(schema.primary_key())
+    rules.append(pl.any_horizontal(key.ne_missing(key.shift())))
+    return bool(frame.select(pl.all_horizontal(rule.all() for rule in rules)).item())

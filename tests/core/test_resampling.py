@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from arbowatch import Calendar
+from arbowatch import Calendar, resampling
 from arbowatch.resampling import by_month, periods_by_month
 
 
@@ -61,3 +61,27 @@ def test_peru_s_weeks_give_its_monthly_table(reference):
     both = monthly.join(by_month(weekly, Calendar()), on=["area", "period_start"])
     assert both.height == monthly.height
     np.testing.assert_array_equal(both["cases"], both["cases_right"])
+
+
+@pytest.mark.parametrize("step", ["week", "month"])
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_weather_with_gaps_in_any_order_matches_a_plain_group_by(step, shuffle, monkeypatch):
+    monkeypatch.setattr(resampling, "_SLICE_ROWS", 500)
+    calendar = Calendar(step)
+    days = pl.date_range(date(2023, 1, 4), date(2023, 12, 20), eager=True).alias("date")
+    daily = pl.DataFrame({"area": list("abcde")}).join(days.to_frame(), how="cross")
+    number = pl.int_range(pl.len())
+    daily = daily.with_columns(temp_mean=pl.when(number % 5 > 1).then(number.sin()))
+    daily = daily.sample(fraction=0.9, shuffle=shuffle, seed=0)
+    daily = daily if shuffle else daily.sort("area", "date")
+    groups = daily.group_by("area", period_start=calendar.floor_expr(pl.col("date")))
+    groups = groups.agg(pl.mean("temp_mean"), n=pl.count("temp_mean")).sort("area", "period_start")
+    expected = [
+        mean if 2 * n >= (calendar.shift(start, 1) - start).days else None
+        for _, start, mean, n in groups.iter_rows()
+    ]
+    found = resampling.by_period(daily, calendar)
+    assert found[:, :2].equals(groups[:, :2])
+    assert None in expected
+    assert found["temp_mean"].to_list() == pytest.approx(expected, abs=1e-6)
+    assert resampling.by_period(daily.clear(), calendar).schema == found.schema
