@@ -66,13 +66,15 @@ def simulate(size: int = 30, seed: int = 0, *, until: date = DEMO_WEEK) -> World
     so_far = reporting.cumulative(final, seed)
     ids, starts = land.table["area"], pl.Series("period_start", weeks)
     neighbours = land.adjacency.tocoo()
+    truth = _long(ids, starts, {"cases": final, "rt": rt})
+    reported = pl.Series("cases", reporting.reported(final, so_far).ravel())
     return World(
         areas=land.table,
-        cases=_long(ids, starts, {"cases": reporting.reported(final, so_far)}),
+        cases=truth.drop("rt").with_columns(reported),
         vintages=reporting.vintages(ids, starts, so_far),
         climate=_long(ids, days, daily),
         enso=enso,
-        truth=_long(ids, starts, {"cases": final, "rt": rt}),
+        truth=truth,
         neighbours=pl.DataFrame({"area": ids[neighbours.row], "neighbour": ids[neighbours.col]}),
     )
 
