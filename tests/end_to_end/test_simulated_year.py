@@ -61,6 +61,15 @@ PUBLISHED_ON_SATURDAY, NEVER_PUBLISHED = "2025-W35", "2025-W43"
 STALLED = ("2026-W05", "2026-W06", "2026-W07")
 MAIL_OUTAGE, SOURCE_OUTAGE, KILLED = "2025-W47", "2026-W12", "2025-W53"
 NEW_READERS, NEW_AREA = "2026-W02", "2026-W16"
+LATE = (PUBLISHED_ON_SATURDAY, NEVER_PUBLISHED)
+# What the operators must be told. The source's outage ends before the deadline, and is no fault.
+FAULTS = {
+    PUBLISHED_ON_SATURDAY: ("are late", "Revision 2 was not mailed"),
+    NEVER_PUBLISHED: ("are late",),
+    MAIL_OUTAGE: ("deferred",),
+    KILLED: ("process died", "may or may not have been sent"),
+    **dict.fromkeys(STALLED, ("Reports are behind",)),
+}
 # Drawing takes most of a small watch's time, so the other weeks get their letters alone.
 DRAWN = (LABELS[9], LABELS[-1], NEVER_PUBLISHED, KILLED, STALLED[1], NEW_AREA)
 # Dagster's logs are slow on disk, and the killed process needs only the table of runs.
@@ -144,6 +153,19 @@ def written_on(message):
     return message["Date"].datetime.astimezone(ZONE).date()
 
 
+def weeks_of(messages):
+    return [CALENDAR.label(written_on(message) - timedelta(7)) for message in messages]
+
+
+def notices_by_week(messages):
+    told = defaultdict(str)
+    for message in messages:
+        text = f"{message['Subject']} {message.get_content()}"
+        week = re.search(r"\d{4}-(W\d\d|\d\d-\d\d)", text)[0]
+        told[week if "W" in week else CALENDAR.label(date.fromisoformat(week))] += text
+    return told
+
+
 def live_a_year(site, instance):
     daemon = simulated_daemon.SimulatedDaemon(site.config, instance)
     execute, killed = daemon.execute, []
@@ -156,6 +178,7 @@ def live_a_year(site, instance):
         elif label in (LABELS[9], LABELS[-1]):
             with cProfile.Profile() as profile:
                 execute(job, run_config, tags)
+            profile.dump_stats(site.home / f"{label}.prof")
             site.calls[label] = pstats.Stats(profile).total_calls
         else:
             execute(job, run_config, tags)
@@ -165,7 +188,7 @@ def live_a_year(site, instance):
         site.live_through(daemon, number)
 
 
-def test_a_year_unattended(site):
+def test_a_year_unattended(site, subtests):
     with dg.DagsterInstance.from_config(str(site.home)) as instance:
         live_a_year(site, instance)
     assert (len(LABELS), "2025-W53" in LABELS) == (52, True)
@@ -173,51 +196,47 @@ def test_a_year_unattended(site):
     for address, message in zip(site.server.addresses, site.server.messages, strict=True):
         received[address].append(message)
 
-    # Each reader gets each week once.
-    def weeks_of(address):
-        return [CALENDAR.label(written_on(message) - timedelta(7)) for message in received[address]]
+    with subtests.test("each reader gets each week once"):
+        assert weeks_of(received[STAYS]) == LABELS
+        assert weeks_of(received[LEAVES] + received[JOINS]) == LABELS
+        assert weeks_of(received[JOINS])[0] == NEW_READERS
 
-    assert weeks_of(STAYS) == LABELS
-    assert weeks_of(LEAVES) + weeks_of(JOINS) == LABELS
-    assert weeks_of(JOINS)[0] == NEW_READERS
+    with subtests.test("a bulletin goes on the day of its counts, or at the deadline and says so"):
+        for label, message in zip(LABELS, received[STAYS], strict=True):
+            week, is_late = CALENDAR.parse(label), label in LATE
+            text = " ".join(message.get_body("plain").get_content().split())
+            assert ("before the week of this bulletin" in text) == is_late, label
+            year, number = CALENDAR.year_and_number(week - timedelta(7 * is_late))
+            assert f"Week {number} of {year}" in message["Subject"], label
+            friday = week + timedelta(12)
+            expected = {SOURCE_OUTAGE: friday - timedelta(1)} | dict.fromkeys(LATE, friday)
+            assert written_on(message) == (expected.get(label) or site.arrivals[label]), label
 
-    # A bulletin goes on the day that its counts come, and else at the deadline, saying so.
-    late = (PUBLISHED_ON_SATURDAY, NEVER_PUBLISHED)
-    for label, message in zip(LABELS, received[STAYS], strict=True):
-        text = " ".join(message.get_body("plain").get_content().split())
-        assert ("No counts have arrived" in text) == (label in late), label
-        friday = CALENDAR.parse(label) + timedelta(12)
-        expected = {SOURCE_OUTAGE: friday - timedelta(1)} | dict.fromkeys(late, friday)
-        assert written_on(message) == (expected.get(label) or site.arrivals[label]), label
-
-    # Every publication is kept as a vintage, also the one that came after the deadline.
     store = Store(site.settings.data_dir)
-    snapshots = {label: store.weeks("rio").sub(label).read("snapshot", ()) for label in LABELS}
-    assert [label for label in LABELS if not snapshots[label]["is_vintage"]] == [NEVER_PUBLISHED]
-    assert load_week(store, "rio", NEW_AREA).alerts.height == 3
-    assert [label for label in LABELS if store.weeks("rio").sub(label).has("weather")] == LABELS[
-        -9:
-    ]
+    stored = {label: store.weeks("rio").sub(label) for label in LABELS}
+    with subtests.test("every publication is a vintage, also the one after the deadline"):
+        lacking = [
+            label for label in LABELS if not stored[label].read("snapshot", ())["is_vintage"]
+        ]
+        assert lacking == [NEVER_PUBLISHED]
 
-    # Operators hear of each fault, by mail and by webhook, and of nothing in the other weeks.
-    told = defaultdict(str)
-    for message in received[OPERATOR]:
-        subject = str(message["Subject"])
-        named = re.search(r"\d{4}-W\d\d", subject)
-        label = named[0] if named else CALENDAR.label(date.fromisoformat(subject[-10:]))
-        told[label] += message.get_content()
-    faults = {
-        PUBLISHED_ON_SATURDAY: ("are late", "Revision 2 was not mailed"),
-        NEVER_PUBLISHED: ("are late",),
-        MAIL_OUTAGE: ("deferred",),
-        KILLED: ("process died", "may or may not have been sent"),
-        STALLED[0]: ("behind",),
-    }
-    for label, words in faults.items():
-        assert all(word in told[label] for word in words), (label, told[label])
-    assert set(told) <= {*faults, *STALLED, "2026-W08", "2026-W09"}
-    assert len(site.services.requests["webhook"]) == len(received[OPERATOR])
-    assert len(site.services.requests["heartbeat"]) == 7 * 52
+    with subtests.test("the new area joins in its week"):
+        before = LABELS[LABELS.index(NEW_AREA) - 1]
+        assert [load_week(store, "rio", w).alerts.height for w in (before, NEW_AREA)] == [2, 3]
+
+    with subtests.test("old working data is pruned"):
+        assert [label for label in LABELS if stored[label].has("weather")] == LABELS[-9:]
+
+    with subtests.test("operators hear of each fault, and of nothing in the other weeks"):
+        told = notices_by_week(received[OPERATOR])
+        for label, words in FAULTS.items():
+            assert all(word in told[label] for word in words), (label, told[label])
+        assert set(told) == set(FAULTS)
+        assert len(site.services.requests["webhook"]) == len(received[OPERATOR])
+
+    with subtests.test("the heartbeat never stops"):
+        assert len(site.services.requests["heartbeat"]) == 7 * 52
 
     # Function calls stand for time, which a busy machine would make a matter of chance.
-    assert site.calls[LABELS[-1]] <= 1.1 * site.calls[LABELS[9]]
+    with subtests.test("the last week takes no longer than the tenth"):
+        assert site.calls[LABELS[-1]] <= 1.1 * site.calls[LABELS[9]]
