@@ -74,6 +74,13 @@ class Dhis2Source(CaseSource):
                     remedy="Check data_element and level in [sources.dhis2].",
                 )
 
+    def is_published(self, request: Request) -> bool | None:
+        """False until analytics has run after the week. Never True: units report one by one."""
+        options = self._options(request).impatient()
+        with dhis2_client(options) as client:
+            refreshed = _analytics_date(client, options)
+        return False if refreshed and request.until and refreshed <= request.until else None
+
     def check_options(self, options: Mapping[str, Any]) -> None:
         Dhis2Options.of(self.name, options)
 

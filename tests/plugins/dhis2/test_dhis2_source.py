@@ -72,6 +72,15 @@ def test_weeks_after_the_last_analytics_run_are_not_taken_for_zeros(dhis2):
     assert "last updated" in str(download.notes[0])
 
 
+def test_a_week_is_awaited_until_the_analytics_job_has_seen_it(dhis2):
+    table = {"url": dhis2.url, "data_element": CASES, "level": 3, "absent": "zero"}
+    request = Request(country=GENERIC, until=UNTIL, options=table)
+    dhis2.analytics_ran = UNTIL
+    assert Dhis2Source().is_published(request) is False
+    dhis2.analytics_ran = UNTIL + timedelta(1)
+    assert Dhis2Source().is_published(request) is None
+
+
 @pytest.mark.parametrize(
     ("kind", "period", "start"),
     [("Weekly", "2024W6", date(2024, 2, 4)), ("Monthly", "202401", date(2024, 1, 1))],
