@@ -99,11 +99,11 @@ def test_a_held_bulletin_waits_for_approval_and_then_for_the_server(tmp_path, se
 
     server.start()
     sensor = sensors.waiting_mail_sensor(setup.settings)
-    context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral())
-    assert isinstance(sensor(context), dg.RunRequest)
-    build_definitions(setup.settings).resolve_job_def("retry_mail").execute_in_process()
-    assert server.addresses == [READER]
-    assert isinstance(sensor(context), dg.SkipReason)
+    with dg.DagsterInstance.ephemeral() as instance, dg.build_sensor_context(instance) as context:
+        assert isinstance(sensor(context), dg.RunRequest)
+        build_definitions(setup.settings).resolve_job_def("retry_mail").execute_in_process()
+        assert server.addresses == [READER]
+        assert isinstance(sensor(context), dg.SkipReason)
 
 
 def test_a_broken_logo_does_not_hold_back_the_bulletin(tmp_path, server):

@@ -200,7 +200,7 @@ def test_a_running_season_is_judged_by_its_own_counts():
             cases=pl.when(pl.col("month") < 6).then(pl.col("cases") // 6).otherwise(0),
         )
     )
-    data = Snapshot.of(cases, step="month")
+    data = Snapshot.of(cases, step="month", country=Country(name="x", season_start_week=1))
     before, march = (ask(data.cut(day)).outlooks for day in (date(2011, 12, 1), date(2012, 3, 1)))
     assert set(march["basis"]) == {"season_so_far"}
     assert march["preseason_probability"].to_numpy() == pytest.approx(before["probability"])
@@ -217,7 +217,8 @@ def test_labels_follow_the_line_the_gaps_and_the_running_season():
         area=pl.lit("a"), population=1e5, cases=pl.when(month == 3).then(march).otherwise(0)
     )
     cases = cases.filter((year != 2003) | (month < 7))
-    data = Snapshot.of(cases, step="month", country=Country(name="x", epidemic_year_incidence=50))
+    country = Country(name="x", season_start_week=1, epidemic_year_incidence=50)
+    data = Snapshot.of(cases, step="month", country=country)
     seasons = np.arange(2001, 2006)
     np.testing.assert_array_equal(labels.from_counts(data, seasons), [[1, 0, np.nan, 1, 0]])
     assert np.isnan(labels.from_counts(data.cut(date(2005, 2, 1)), seasons)[0, -1])

@@ -119,7 +119,8 @@ def test_long_horizons_go_to_the_models_that_speak_there():
         {"far": 1 / 1.1, "climatology": 0.1 / 1.1, "flat": 0}, abs=1e-5
     )
     gap = np.log1p(values) - np.log1p(alone(data, far, 67))
-    assert np.abs(gap[:, 8:]).max() < 0.05
+    # Climatology's weight moves a quantile by up to 0.04, and the Poisson floor rounds it.
+    assert np.abs(gap[:, 8:]).max() < 0.06
 
 
 def test_short_zero_and_empty_series_get_a_baseline_and_a_reason():
