@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+_BLOCK = 32
+
 
 def nan_quantiles(values: np.ndarray, levels: Sequence[float] | np.ndarray) -> np.ndarray:
     """`np.nanquantile` over the last axis, with the levels last and no loop over rows."""
@@ -62,3 +64,22 @@ def spread_rows(areas: int, size: int) -> np.ndarray:
 def interpolation_weights(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """Points × knots: the weights of linear interpolation, constant beyond the outer knots."""
     return np.stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+
+
+def exponential_sums(values: np.ndarray, decay: float) -> np.ndarray:
+    """The recursion y(t) = decay · y(t − 1) + x(t) from y = 0, for values without gaps.
+
+    This is `scipy.signal.lfilter([1], [1, -decay], values)`, whose import takes over a second.
+    Each block of periods is one matrix product, and passes its last sum on to the next.
+    """
+    lags = np.arange(_BLOCK) - np.arange(-1, _BLOCK)[:, None]
+    weights = np.where(lags >= 0, decay ** lags.clip(0), 0.0)
+    sums = np.empty(values.shape)
+    for start in range(0, values.shape[-1], _BLOCK):
+        block = values[..., start : start + _BLOCK]
+        size = block.shape[-1]
+        part = block @ weights[1 : size + 1, :size]
+        if start:
+            part += sums[..., start - 1, None] * weights[0, :size]
+        sums[..., start : start + size] = part
+    return sums

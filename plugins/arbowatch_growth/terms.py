@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch import Snapshot
-from arbowatch.arrays import forward_fill
+from arbowatch.arrays import exponential_sums, forward_fill
 
 _YEARS_BACK = 10
 
@@ -126,11 +126,9 @@ class Terms:
 
 def _ewma(values: np.ndarray, half_life: float) -> np.ndarray:
     """The exponentially weighted mean so far; weights halve in every `half_life` periods."""
-    from scipy.signal import lfilter
-
     decay = 0.5 ** (1 / half_life)
     weight = (1 - decay ** np.arange(1, values.shape[-1] + 1)) / (1 - decay)
-    return lfilter([1], [1, -decay], values) / weight
+    return exponential_sums(values, decay) / weight
 
 
 def _log_total(values: np.ndarray) -> np.ndarray:

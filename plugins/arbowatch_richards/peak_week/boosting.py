@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch_richards.peak_week.features import KEYS, MAX_REGIONS, with_contrasts
+from arbowatch_richards.peak_week.tree_shap import shap_values
 
 Form = Literal["default", "paper"]
 
@@ -73,18 +74,8 @@ class Forest:
         A prediction is the region's mean plus its SHAP values (Lundberg and Lee 2017). `region` is
         this model's own, and null for the pooled one.
         """
-        import shap
-
-        trees = [
-            {name: tree[name].to_numpy() for name in _NODES}
-            | {"values": tree["values"].to_numpy(writable=True)[:, None]}
-            for tree in self.nodes.partition_by("tree", maintain_order=True)
-        ]
-        explainer = shap.TreeExplainer(
-            {"trees": trees, "base_offset": self.offset, "input_dtype": np.float64}
-        )
         values = _matrix(examples, self.predictors)
-        shares = explainer.shap_values(values, check_additivity=False)
+        mean, shares = shap_values(self.nodes, values)
         drivers = (
             examples.select("area", "season", region=pl.lit(region or None, pl.String))
             .join(
@@ -94,7 +85,7 @@ class Forest:
                 value=pl.Series(values.ravel()).fill_nan(None), contribution=shares.ravel()
             )
         )
-        return np.ravel(explainer.expected_value)[0] + shares.sum(axis=1), drivers
+        return self.offset + mean + shares.sum(axis=1), drivers
 
 
 def own_regions(examples: pl.DataFrame) -> list[str]:
