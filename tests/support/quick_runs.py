@@ -10,6 +10,7 @@ from smtp_server import MailServer
 @pytest.fixture
 def quick(monkeypatch):
     """Models run in this process, and a few bytes stand for the PDF."""
+    monkeypatch.setattr(ModelProcess, "_submit", lambda worker, request: None)
     monkeypatch.setattr(ModelProcess, "run", lambda worker, model: worker._steps.model(model))
     monkeypatch.setattr(pdf, "pdf_problem", lambda: None)
     monkeypatch.setattr(pdf, "to_pdf", lambda *_, **__: b"%PDF")

@@ -4,6 +4,7 @@
 it imports the caller's main script again. Its connections carry the calls instead.
 """
 
+import gc
 import os
 import pickle
 import secrets
@@ -46,6 +47,11 @@ class IsolatedProcess:
         self.close()
         raise TimeoutError
 
+    def kill(self) -> None:
+        """End a call that another thread is waiting for; that call then raises."""
+        if (process := self._process) is not None:
+            _kill_group(process.pid)
+
     def close(self) -> None:
         """End the process, and any that it started."""
         if (process := self._process) is not None:
@@ -77,6 +83,8 @@ class IsolatedProcess:
 
 def serve() -> None:
     """The child's side: build the function, then answer each call."""
+    # The libraries hold millions of lasting objects. Each scan of them costs time.
+    gc.set_threshold(20_000)
     with Listener(authkey=sys.stdin.buffer.read()) as listener:
         os.write(1, pickle.dumps(listener.address))
         calls, lifeline = listener.accept(), listener.accept()

@@ -114,6 +114,17 @@ class WeekResource(dg.ConfigurableResource):
         context.log.warning(line)
         self.cli.say(line)
 
+    def models_to_come(self, context: dg.AssetExecutionContext) -> list[str]:
+        """The watch's models whose steps this run will execute in this process."""
+        if self.settings.operations.executor != "single":
+            return []
+        steps = context.run.step_keys_to_execute or context.job_def.graph.node_names()
+        return [
+            name
+            for name in self._open(context).setup.models
+            if dg.AssetKey(["models", name]).to_python_identifier() in steps
+        ]
+
     def _open(self, context: dg.AssetExecutionContext) -> WeekRun:
         if self._run is None:
             keys = cast(dg.MultiPartitionKey, context.partition_key).keys_by_dimension
@@ -125,4 +136,6 @@ class WeekResource(dg.ConfigurableResource):
                 )
             setup = Setup(self.settings, watch)
             self._run = WeekRun(setup, partitions.label_of(setup, keys["week"]))
+            if self.models_to_come(context):
+                self._run.worker.start()
         return self._run

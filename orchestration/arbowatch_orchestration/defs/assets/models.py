@@ -25,6 +25,8 @@ def _model_asset(
         group_name="models",
         deps=["nowcast", "areas", "climate", "enso"],
         partitions_def=partitions,
+        # The models run in the background, so the other steps need not wait for them.
+        op_tags={"dagster/priority": "-1"},
         metadata={"gives": ", ".join(model.gives), "refit": model.refit or "never"},
     )
     def asset(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:

@@ -50,6 +50,7 @@ def nowcast(context: dg.AssetExecutionContext, week: WeekResource) -> dg.Materia
     """The latest counts, corrected for late reports."""
     with week.step(context, "nowcast") as run:
         table, data = run.steps.nowcast(), run.steps.data
+        run.worker.run_ahead(week.models_to_come(context))
     if note := reporting_notes.replaced_note(data, table):
         week.warn(context, note)
     latest = table.filter(period_start=data.as_of, quantile=0.5)
