@@ -96,8 +96,9 @@ class Calendar:
         """The year and the week (1 to 53) or month (1 to 12) that hold `day`."""
         if self.step == "month":
             return day.year, day.month
-        week = Week.fromdate(day, system=self._system)
-        return week.year, week.week
+        # A week belongs to the year that holds its fourth day.
+        middle = self.floor(day) + timedelta(3)
+        return middle.year, (middle - date(middle.year, 1, 1)).days // 7 + 1
 
     def start_of(self, year: int, number: int) -> date:
         """The first day of a numbered week or month; `ValueError` if the year has none."""

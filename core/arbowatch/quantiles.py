@@ -34,22 +34,44 @@ def to_table(areas: Sequence[str], periods: Sequence[date], values: np.ndarray) 
 def to_array(table: pl.DataFrame, areas: Sequence[str], periods: Sequence[date]) -> np.ndarray:
     """The inverse of `to_table` for one model's rows, with NaN where the table has none."""
     values = np.full((len(areas), len(periods), len(LEVELS)), np.nan)
-    cells = table.select(
-        position(pl.col("area"), areas),
-        position(pl.col("period_start"), periods),
-        position(pl.col("quantile").round(3), QUANTILE_LEVELS),
-        "value",
-    ).drop_nulls()
+    place = position(pl.col("area"), areas), position(pl.col("period_start"), periods)
+    if whole := distributions(table, ["area", "period_start"]):
+        area, period = (column.to_numpy() for column in whole[0].select(place).fill_null(-1))
+        is_asked = (area >= 0) & (period >= 0)
+        values[area[is_asked], period[is_asked]] = whole[1][is_asked]
+        return values
+    levels = position(pl.col("quantile").round(3), QUANTILE_LEVELS)
+    cells = table.select(*place, levels, "value").drop_nulls()
     area, period, level, value = (column.to_numpy() for column in cells)
     values[area, period, level] = value
     return values
 
 
+def distributions(
+    table: pl.DataFrame, keys: Sequence[str]
+) -> tuple[pl.DataFrame, np.ndarray] | None:
+    """The `keys` of each distribution, and their values as an array of distributions × levels.
+
+    This needs no grouping, but only suits a table whose rows run through all the levels of one
+    distribution after another, as `to_table` and `tables.conform` leave them. Otherwise None.
+    """
+    if table.is_empty() or table.height % len(LEVELS):
+        return None
+    if not (table["quantile"].to_numpy().reshape(-1, len(LEVELS)) == LEVELS).all():
+        return None
+    changes = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()) for key in keys)
+    if table.select(changes).to_series().to_numpy().reshape(-1, len(LEVELS))[:, 1:].any():
+        return None
+    values = table["value"].to_numpy().reshape(-1, len(LEVELS))
+    return table.select(keys).gather_every(len(LEVELS)), values
+
+
 def position(column: pl.Expr, keys: Sequence[object]) -> pl.Expr:
     """The index of each value among `keys`; null for a value that is not there."""
-    return column.replace_strict(
-        list(keys), list(range(len(keys))), default=None, return_dtype=pl.Int64
-    )
+    if len(keys) == 0:
+        return column.replace_strict([], [], default=None, return_dtype=pl.Int64)
+    indices = pl.Series(np.arange(len(keys)))
+    return column.replace_strict(pl.Series(keys), indices, default=None, return_dtype=pl.Int64)
 
 
 def at_scores(values: np.ndarray, scores: np.ndarray) -> np.ndarray:

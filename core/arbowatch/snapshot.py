@@ -228,11 +228,18 @@ class Snapshot:
     def spread(self, table: pl.DataFrame, column: str, periods: Sequence[date]) -> np.ndarray:
         """A column of any table by `area` and `period_start`, as areas × `periods`."""
         values = np.full((self.areas.height, len(periods)), np.nan)
-        cells = table.select(
-            position(pl.col("area"), self.area_ids),
-            position(pl.col("period_start"), periods),
-            pl.col(column).cast(pl.Float64),
-        ).drop_nulls()
+        if not periods:
+            return values
+        table = table.select(dict.fromkeys(("area", "period_start", column)).keys())
+        cells = (
+            table.filter(pl.col("period_start").is_between(min(periods), max(periods)))
+            .select(
+                position(pl.col("area"), self.area_ids),
+                position(pl.col("period_start"), periods),
+                pl.col(column).cast(pl.Float64),
+            )
+            .drop_nulls()
+        )
         area, period, value = (series.to_numpy() for series in cells)
         values[area, period] = value
         return values

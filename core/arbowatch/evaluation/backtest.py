@@ -253,7 +253,7 @@ def backtest(
 
 
 def _warnings(stages: Stages, runs: Sequence[ModelRun]) -> pl.DataFrame:
-    """What the alerts table would have caveats, had each of these runs driven it."""
+    """What the alerts table would have said, had each of these runs driven it."""
     tables = [track_record.ISSUED.to_frame().with_columns(model=pl.lit(None, pl.String))]
     for run in runs:
         is_ensemble = run.model == ENSEMBLE

@@ -12,6 +12,7 @@ from arbowatch import tables
 from arbowatch.forecasting import legacy_extras
 from arbowatch.messages import Message
 from arbowatch.model import Prediction, Task
+from arbowatch.quantiles import LEVELS, distributions
 from arbowatch.snapshot import Snapshot
 
 _MORE_THAN_ANY_COUNTRY = 1e10
@@ -170,11 +171,13 @@ def _checked_forecasts(forecasts: pl.DataFrame, targets: list[date]) -> pl.DataF
     if forecasts.is_empty():
         return None
     asked = {(period, index + 1) for index, period in enumerate(targets)}
-    if not set(forecasts.select("period_start", "horizon").unique().iter_rows()) <= asked:
+    whole = distributions(forecasts, ["area", "period_start", "horizon"])
+    cells = whole[0] if whole else forecasts
+    if not set(cells.select("period_start", "horizon").unique().iter_rows()) <= asked:
         raise ValueError("its forecasts are for periods or horizons that were not asked for")
-    count = forecasts.select("area", "horizon").n_unique()
+    count = cells.select("area", "horizon").n_unique()
     _check_quantiles("forecasts", forecasts, count)
-    return forecasts.with_columns(quantile=pl.Series(np.tile(tables.QUANTILE_LEVELS, count)))
+    return forecasts.with_columns(quantile=pl.Series(np.tile(LEVELS, count)))
 
 
 def _check_quantiles(output: str, table: pl.DataFrame, count: int) -> None:

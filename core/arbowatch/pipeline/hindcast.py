@@ -1,7 +1,7 @@
 """Gives a new watch a record, by replaying its last year out of sample on revised counts.
 
-Each origin sees only the periods up to its own, and the models are fitted on those alone. But the
-counts are today's, so a hindcast scores better than the same forecasts would have in real time.
+Each origin sees only the periods up to its own, and the models are fitted once, at the first. But
+the counts are today's, so a hindcast scores better than the same forecasts would have in real time.
 """
 
 from dataclasses import replace
@@ -40,7 +40,7 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
     plan = replace(plan, horizon=horizon)
     everywhere = _revised(week)
     sample = everywhere.select(track_record.panel(everywhere))
-    archive, fits = MemoryArchive(), FitCache()
+    archive, fits = MemoryArchive(), FitCache(refit=False)
 
     def stages_of(data: Snapshot) -> "Stages":
         stages = replace(week, data=data, plan=plan, archive=archive, fits=fits, runs={})

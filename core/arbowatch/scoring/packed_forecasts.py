@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from arbowatch.quantiles import LEVELS
+from arbowatch.quantiles import LEVELS, distributions
 
 KEY = ["area", "origin", "horizon"]
 SCHEMA = pl.Schema(
@@ -25,6 +25,11 @@ def pack(forecasts: pl.DataFrame, origin: date) -> pl.DataFrame:
     if forecasts.is_empty():
         return SCHEMA.to_frame()
     cell = ["model", "area", "horizon", "period_start"]
+    whole = distributions(forecasts, cell)
+    if whole and np.isfinite(whole[1]).all():
+        values = pl.Series(np.sort(whole[1].astype(np.float32)))
+        cells = whole[0].with_columns(values=values, origin=pl.lit(origin))
+        return cells.select(SCHEMA.names()).sort(cell)
     return (
         forecasts.lazy()
         .filter(pl.col("value").is_finite())

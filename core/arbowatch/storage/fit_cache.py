@@ -34,10 +34,13 @@ class FitCache:
     A fit is used for the rest of its stretch of the calendar, and never for an earlier period.
     It is made again if the options, the areas, the covariates or the settled counts change. A
     state with ``"unfinished": True`` is handed back to `Model.fit` in the next period.
+    Without `refit`, a fit does not fall due with the calendar.
     """
 
-    def __init__(self, bundle_dir: BundleDir | None = None, *, read_only: bool = False) -> None:
-        self._bundle_dir, self._read_only = bundle_dir, read_only
+    def __init__(
+        self, bundle_dir: BundleDir | None = None, *, read_only: bool = False, refit: bool = True
+    ) -> None:
+        self._bundle_dir, self._read_only, self._refit = bundle_dir, read_only, refit
         self._memory: dict[str, _Fit] = {}
 
     def state(self, model: Model, task: Task) -> State:
@@ -50,7 +53,7 @@ class FitCache:
         fit = self._latest(name, data.as_of)
         if fit is not None and not _still_applies(fit, model, task):
             fit = None
-        if fit is not None and not _is_due(fit, model.refit, data):
+        if fit is not None and not _is_due(fit, model.refit if self._refit else None, data):
             return fit.state
         about = {
             "signature": _signature(model, task),
@@ -109,9 +112,11 @@ def _still_applies(fit: _Fit, model: Model, task: Task) -> bool:
     return bool(abs(now - then) <= _REVISION_TOLERANCE * then)
 
 
-def _is_due(fit: _Fit, frequency: RefitFrequency, data: Snapshot) -> bool:
+def _is_due(fit: _Fit, frequency: RefitFrequency | None, data: Snapshot) -> bool:
     if fit.state.get("unfinished") is True and fit.as_of < data.as_of:
         return True
+    if frequency is None:
+        return False
     return _refit_window(frequency, data.calendar, fit.as_of) != _refit_window(
         frequency, data.calendar, data.as_of
     )

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.arrays import last_where
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.snapshot import Snapshot
 from arbowatch.surveillance.reasons import reason_text
@@ -72,5 +73,6 @@ def _optional(table: pl.DataFrame, name: str) -> pl.Expr:
 
 
 def _last_reports(data: Snapshot) -> pl.DataFrame:
-    counted = data.cases.drop_nulls("cases")
-    return counted.group_by("area").agg(last_reported=pl.max("period_start"))
+    last = last_where(np.isfinite(data.matrix()))[:, -1]
+    days = pl.Series(data.periods).gather(last.clip(0))
+    return data.areas.select("area", last_reported=pl.when(pl.Series(last >= 0)).then(days))

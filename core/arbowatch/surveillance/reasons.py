@@ -1,5 +1,6 @@
 """Why an area has its level, in words. Placeholders are columns of the alerts table."""
 
+from functools import cache
 from string import Formatter
 
 import polars as pl
@@ -49,6 +50,7 @@ REASONS = {
 }
 
 
+@cache
 def reason_text() -> pl.Expr:
     """The English `reason` of each row of the alerts table."""
     return pl.coalesce(
