@@ -130,3 +130,33 @@ def test_dhis2_pivot_tables_and_deleted_values(read):
     assert read(header, rows)[0] == {"x": [1, 2], "y": [1, 2]}
     rows = [("2024W1", "x", 4, "false"), ("2024W1", "x", 9, "true")]
     assert read("period,orgUnit,value,deleted", rows, rows="parts")[0] == {"x": [4]}
+
+
+DISTRICTS = {"a": WOMEN, "b": MEN, "c": [11, 4, 9, 15, 6, 13, 8, 17, 3, 10]}
+
+
+def by_area(**series):
+    return [row[1:] for row in long(**series)]
+
+
+@pytest.mark.parametrize("flaw", [BOTH[4] + 2, ""])
+def test_a_subtotal_with_a_wrong_or_missing_cell_is_still_one(read, flaw):
+    rows = by_area(West=[*BOTH[:4], flaw, *BOTH[5:]], **DISTRICTS)
+    assert read("area,date,cases", rows)[0] == DISTRICTS
+
+
+def test_an_area_that_may_hold_others_and_cases_of_unknown_place_is_named(read):
+    rows = by_area(West=[count + n % 2 for n, count in enumerate(BOTH)], **DISTRICTS)
+    assert "West is nearly the sum of a, b" in read("area,date,cases", rows)[1]
+
+
+def test_a_national_total_is_no_area_though_some_areas_are_absent(read):
+    rows = by_area(**DISTRICTS, National=[3 * count + 20 for count in BOTH])
+    assert read("area,date,cases", rows)[0] == DISTRICTS
+
+
+def test_rows_of_several_levels_need_a_choice(read):
+    rows = [("province", "West", WEEKS[0], 9), ("district", "a", WEEKS[0], 4)]
+    with pytest.raises(InputError, match="--where 'tier=VALUE'"):
+        read("tier,area,date,cases", rows)
+    assert read("tier,area,date,cases", rows, where={"tier": "district"})[0] == {"a": [4]}

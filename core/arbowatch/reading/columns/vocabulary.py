@@ -154,6 +154,15 @@ AGGREGATE_WORDS = re.compile(
     r"\b((sub|macro|meso|micro)?r?regi(on|ao|onal|oes)|national|nacional|nationwide|country|pais"
     r"|overall|geral|general|statewide|estadual|estatal|americas)\b"
 )
+WHOLE_COUNTRY = re.compile(
+    r"national|nacional|nationwide|overall|(whole |entire )?country|(todo (el|o) )?pais"
+    r"|all (areas|districts|provinces|regions|states|counties|municipalities)"
+)
+# The values of a column that gives each row's administrative level.
+LEVELS = re.compile(
+    r"nation(al)?|nacional|country|pais|regi(on|ao)(al)?|provinc(e|ia|ial)|state|estado|district"
+    r"|distrito|departa?ment(o|al)?|munic(ipality|ipio|ipal)|county|(adm|admin) ?[0-4]"
+)
 PERSONAL = re.compile(
     r"\b(age|idade|edad|sex|sexo|gender|genero|patient|paciente|birth\w*|nasc\w*|nacim\w*|dob"
     r"|address|endereco|direccion|phone|telefone|telefono|celular|cpf|cns|dni|cedula|mae|cep|etaria|etario)\b"

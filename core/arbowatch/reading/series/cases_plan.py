@@ -61,6 +61,8 @@ class CasesPlan:
         self.line_list = self._plan_counts()
         self.only_area = self._plan_places()
         self.wanted |= selection.filter_columns(self.columns, self.country, options)
+        if not self.line_list and (level := selection.level_column(self.columns)) is not None:
+            self.wanted[selection.LEVEL] = level
         self._plan_layout_columns()
         self.measures = self._plan_measures()
         self.is_cumulative = options.counts == "cumulative" or (

@@ -7,6 +7,7 @@ import polars as pl
 
 from arbowatch.country import Country
 from arbowatch.errors import InputError
+from arbowatch.reading.columns import vocabulary as v
 from arbowatch.reading.columns.roles import Columns
 from arbowatch.reading.formats.grid import RAGGED, ROW
 from arbowatch.reading.layout import Layout
@@ -25,7 +26,7 @@ from arbowatch.reading.values.text import (
 )
 from arbowatch.settings.reading import ReadOptions
 
-HEADING = "#heading"
+HEADING, LEVEL = "#heading", "#level"
 _DISCARDED = re.compile(r"descart|discard|ruled out|not a case|non case|no caso")
 _MOST_STATUSES = 12
 _FORMS_OF_DENGUE = ("df", "dhf", "dss", "fhd")
@@ -45,6 +46,15 @@ def filter_columns(columns: Columns, country: Country, options: ReadOptions) -> 
         if position is not None and header not in country.parent_area:
             found[_filter(header)] = position
     return found
+
+
+def level_column(columns: Columns) -> int | None:
+    """A column that gives each row's administrative level, as in "province" and "district"."""
+    for i in columns.free:
+        values = set(map(fold, columns.table.sample[i]))
+        if values and all(map(v.LEVELS.fullmatch, values)):
+            return i
+    return None
 
 
 def drop_non_data(rows: Rows, dated: pl.Series, time: str, figures: Sequence[str]) -> None:
@@ -150,6 +160,8 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
                 f"{header} has several values ({listed(values)})",
                 f"Choose one with --where '{header}=VALUE'.",
             )
+    if LEVEL in rows and key(rows.headers[LEVEL]) not in map(key, options.where):
+        _require_one_level(rows)
     if "disease" in rows:
         is_chosen = key(rows.headers["disease"]) in map(key, options.where)
         _keep_disease(rows, disease, is_chosen=is_chosen)
@@ -158,6 +170,15 @@ def select(rows: Rows, layout: Layout, disease: str, options: ReadOptions) -> No
         if (named := diseases_in(text)) and disease not in named:
             raise _other_disease(rows, named, disease)
     rows.require_rows()
+
+
+def _require_one_level(rows: Rows) -> None:
+    levels = distinct(rows[LEVEL])
+    if len(set(map(key, levels))) > 1:
+        raise rows.table.error(
+            f"the rows are of several levels ({listed(levels)}), and would be counted twice",
+            f"Choose one with --where '{rows.headers[LEVEL]}=VALUE', or A|B if none overlap.",
+        )
 
 
 def _remark_on_status(rows: Rows, layout: Layout, options: ReadOptions) -> None:

@@ -1,5 +1,6 @@
 """Finds the rows of a matrix that are sums of other rows, as subtotals are of their areas."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ ENOUGH_BITS = 12
 _MOST_TARGETS = 500
 _MOST_ROWS_FOR_ALGEBRA = 400
 _MOST_ROWS_TO_ENUMERATE = 24
+# A flawed sum is still exact in this share of its columns, or holds its parts and this few more.
+_MOSTLY_EXACT, _MOST_EXCESS = 0.7, 0.1
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,41 @@ def adjacent_sums(counts: np.ndarray) -> list[int]:
                 found.append(whole)
                 break
     return found
+
+
+def flawed_sums(counts: np.ndarray) -> Iterator[Sum]:
+    """The rows that are nearly the sum of the rows just above or below them, the smallest first.
+
+    Real subtotals have a mistyped or a missing cell, or hold cases whose place is not known. The
+    second kind is never given `ENOUGH_BITS`: large areas that rise together may do the same.
+    """
+    totals = counts.sum(axis=1)
+    in_pool = totals > 0
+    targets = np.argsort(totals, kind="stable")[-_MOST_TARGETS:]
+    for whole in targets[in_pool[targets]].tolist():
+        pool, found = np.flatnonzero(in_pool), []
+        for side in (pool[pool < whole][::-1], pool[pool > whole]):
+            size = int(np.searchsorted(totals[side].cumsum(), totals[whole])) + 1
+            for parts in (side[:n] for n in (size - 1, size) if 1 < n <= len(side)):
+                bits = _flawed_evidence(counts, whole, parts) - np.log2(4 * len(targets))
+                found.append(Sum(whole, np.sort(parts), float(bits)))
+        if found and (best := max(found, key=lambda s: s.bits)).bits > 0:
+            in_pool[whole] = best.bits < ENOUGH_BITS
+            yield best
+
+
+def _flawed_evidence(counts: np.ndarray, whole: int, parts: np.ndarray) -> float:
+    own, summed = counts[whole], counts[parts].sum(axis=0)
+    has_cases, is_exact = (own > 0) | (summed > 0), own == summed
+    periods, flaws = int(has_cases.sum()), int((~is_exact).sum())
+    if flaws <= (1 - _MOSTLY_EXACT) * periods:
+        exact = counts[[whole, *parts]][:, is_exact]
+        bits = evidence(exact, 0, np.arange(1, len(exact)))
+        return bits - math.log2(math.comb(periods, flaws))
+    if (summed <= own).all() and summed.sum() >= (1 - _MOST_EXCESS) * own.sum():
+        # Each period could have gone either way.
+        return min(periods - 4, ENOUGH_BITS)
+    return 0.0
 
 
 def _are_independent(rows: np.ndarray) -> bool:

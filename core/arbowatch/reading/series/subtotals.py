@@ -19,6 +19,7 @@ from arbowatch.reading.series.subset_sums import (
     adjacent_sums,
     evidence,
     find_sums,
+    flawed_sums,
 )
 from arbowatch.reading.values.text import fold
 
@@ -55,7 +56,9 @@ def drop(
     for found in [s for s in unsure if len(s.parts) == len(rest) - 1 or s.bits > 0][-3:]:
         is_all = len(found.parts) == len(rest) - 1
         parts = "all other areas" if is_all else listed(names[i] for i in found.parts)
-        rows.remark(f"{names[found.whole]} is the sum of {parts}; if it is a total, remove it")
+        is_exact = (counts[found.parts].sum(axis=0) == counts[found.whole]).all()
+        verb = "is" if is_exact else "is nearly"
+        rows.remark(f"{names[found.whole]} {verb} the sum of {parts}; if it is a total, remove it")
     if kept:
         shown = listed(names[i] for i in sorted(kept))
         rows.remark(f"{shown}: the sum of other areas, but kept because the areas files list it")
@@ -143,12 +146,20 @@ def _classify(
     is_leaf[[s.whole for s in sums if s.bits >= ENOUGH_BITS] + [s.whole for s in labelled]] = False
     if is_leaf[[s.whole for s in sums]].any():
         is_leaf[_corroborated(counts, sums, index, is_leaf)] = False
+    index, exact = np.flatnonzero(is_leaf), {s.whole for s in sums}
+    for found in flawed_sums(counts[index]):
+        if (whole := int(index[found.whole])) not in exact:
+            sums.append(Sum(whole, index[found.parts], found.bits))
+            is_leaf[whole] = found.bits < ENOUGH_BITS
     if not is_leaf.all():
         is_leaf[list(_twins(counts, is_leaf, suspects, sums))] = False
     top = int(np.argmax(totals * is_leaf))
     others = np.flatnonzero(is_leaf & (np.arange(len(names)) != top))
-    if (totals[others] > 0).sum() > 1 and _is_near_sum(counts, top, others, top in suspects):
-        is_leaf[top] = False
+    # A file may give the national total beside only some of the areas.
+    is_named = bool(v.WHOLE_COUNTRY.fullmatch(fold(places[top].label)))
+    is_national = is_named and totals[top] >= totals[others].sum()
+    if (totals[others] > 0).sum() > 1:
+        is_leaf[top] &= not (is_national or _is_near_sum(counts, top, others, top in suspects))
     return set(np.flatnonzero(~is_leaf).tolist()), [s for s in sums if is_leaf[s.whole]]
 
 
