@@ -66,6 +66,11 @@ def distributions(
     return table.select(keys).gather_every(len(LEVELS)), values
 
 
+def rounded(values: pl.Expr) -> pl.Expr:
+    """Five significant digits, or else the whole number. Further digits would double a file."""
+    return pl.when(values.abs() < 10_000).then(values.round_sig_figs(5)).otherwise(values.round())
+
+
 def position(column: pl.Expr, keys: Sequence[object]) -> pl.Expr:
     """The index of each value among `keys`; null for a value that is not there."""
     if len(keys) == 0:

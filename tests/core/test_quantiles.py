@@ -6,6 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from arbowatch import quantiles, tables
+from arbowatch.quantiles import rounded
 from arbowatch.scoring.packed_forecasts import pack
 
 AREAS, DAYS = ["a", "b", "c"], [date(2024, 1, 7), date(2024, 1, 14)]
@@ -38,3 +39,10 @@ def test_the_order_of_rows_changes_nothing(table):
 def test_a_sorted_table_is_still_checked(table, rule):
     with pytest.raises(ValueError, match=rule):
         tables.conform(table, tables.Forecasts)
+
+
+def test_rounding_keeps_five_digits_every_whole_case_and_what_is_above_zero():
+    given = [0.0, 5e-324, 1.234567e-7, 2.9999999999, 197.253970305, 9999.96, 1_234_567.8]
+    expected = [0.0, 5e-324, 1.2346e-7, 3.0, 197.25, 10_000.0, 1_234_568.0]
+    found = pl.select(rounded(pl.lit(pl.Series(given)))).to_series().to_list()
+    assert found == pytest.approx(expected, rel=1e-12, abs=0)

@@ -9,7 +9,8 @@ import polars as pl
 from arbowatch.errors import ArbowatchError
 from arbowatch.forecasting.validation import checked
 from arbowatch.messages import Message, Skip
-from arbowatch.model import Model, Task
+from arbowatch.model import Model, Prediction, Task
+from arbowatch.quantiles import rounded
 from arbowatch.results import ModelRun
 from arbowatch.snapshot import Snapshot
 from arbowatch.storage.fit_cache import FitCache
@@ -51,7 +52,14 @@ def run_model(
             raise
         log.debug("%s failed", model.name, exc_info=True)
         return failure(model.name, error)
-    return ModelRun(model=model.name, status="ran", prediction=prediction)
+    return finished(model.name, prediction)
+
+
+def finished(model: str, prediction: Prediction) -> ModelRun:
+    """The run of a model whose checked `prediction` is final. Its forecasts are `rounded`."""
+    if (forecasts := prediction.forecasts) is not None:
+        forecasts = forecasts.with_columns(value=rounded(pl.col("value")))
+    return ModelRun(model=model, status="ran", prediction=replace(prediction, forecasts=forecasts))
 
 
 def failure(model: str, error: BaseException) -> ModelRun:

@@ -12,7 +12,7 @@ from arbowatch.forecasting.ensemble.members import RECENT_WEEKS, Members
 from arbowatch.forecasting.ensemble.pooling import pool
 from arbowatch.forecasting.ensemble.recalibration import recalibrate
 from arbowatch.forecasting.ensemble.weights import MemberWeights, fit_weights
-from arbowatch.forecasting.runner import failure
+from arbowatch.forecasting.runner import failure, finished
 from arbowatch.forecasting.validation import checked
 from arbowatch.messages import Message, Skip
 from arbowatch.model import Model, Prediction, Task
@@ -90,7 +90,7 @@ def run_ensemble(
     except Exception as error:
         log.exception("The ensemble failed")
         return failure(ENSEMBLE, error)
-    return ModelRun(model=ENSEMBLE, status="ran", prediction=prediction)
+    return finished(ENSEMBLE, prediction)
 
 
 def _weights_table(
