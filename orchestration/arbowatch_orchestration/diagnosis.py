@@ -187,9 +187,10 @@ def _outbox(settings: Settings) -> str:
 
 def _store(settings: Settings) -> str:
     bundles, faults = Store(settings.data_dir).bundles(), []
+    sound: set[Path] = set()
     for bundle_dir, name in bundles:
         try:
-            bundle_dir.verify(name)
+            bundle_dir.verify(name, sound)
         except StoreError as error:
             faults.append(str(error))
     if faults:

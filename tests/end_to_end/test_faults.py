@@ -187,8 +187,8 @@ def test_an_earlier_week_damaged(site):
 
 
 def test_a_store_of_a_newer_format(site, cli):
-    (site.folder / "store/format.json").write_text('{"format": 2}')
+    (site.folder / "store/format.json").write_text('{"format": 99}')
     before = tiny.contents(site.folder)
     code, _, err = cli("run", "--config", site.folder / "arbowatch.toml")
-    assert (code, "newer format 2" in err, "Upgrade" in err) == (2, True, True)
+    assert (code, "newer format 99" in err, "Upgrade" in err) == (2, True, True)
     assert tiny.contents(site.folder) == before

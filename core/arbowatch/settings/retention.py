@@ -9,7 +9,7 @@ class RetentionSettings(StrictModel):
     """For how many of a watch's latest weeks each kind of file is kept; by default for ever.
 
     Attributes:
-        working_data_weeks: Each week's copy of the daily weather, and superseded model fits.
+        working_data_weeks: The daily weather as each week saw it, and superseded model fits.
         tables_weeks: The large CSV tables and the exports in ``out``, which the store can give
             again.
     """

@@ -7,6 +7,8 @@ from typing import Any
 
 import polars as pl
 
+_SLICE = 65_536
+
 
 def fingerprint(contents: Mapping[str, Any]) -> str:
     """A digest of tables and JSON values that is equal for equal contents.
@@ -27,13 +29,16 @@ def fingerprint(contents: Mapping[str, Any]) -> str:
 
 def _bytes_of(column: pl.Series) -> Iterator[bytes]:
     if column.dtype.is_numeric() or column.dtype.is_temporal():
-        yield column.is_null().arg_true().to_numpy().tobytes()
-        # Adding zero makes -0.0 and 0.0 one value.
-        yield (column.to_physical().fill_null(0).to_numpy() + 0).tobytes()
+        if column.null_count():
+            yield column.is_null().arg_true().to_numpy().tobytes()
+        # In slices that stay in the processor's cache. Adding zero makes -0.0 and 0.0 one value.
+        values = column.to_physical().fill_null(0).to_numpy()
+        for start in range(0, len(values), _SLICE):
+            yield (values[start : start + _SLICE] + 0).tobytes()
     else:
-        lengths, values = column.rle().struct.unnest()
+        lengths, texts = column.rle().struct.unnest()
         yield lengths.to_numpy().tobytes()
-        yield _spelled(values.to_list())
+        yield _spelled(texts.to_list())
 
 
 def _spelled(value: Any) -> bytes:

@@ -64,7 +64,7 @@ class FitCache:
         self._memory[name] = _Fit(data.as_of, about, state)
         if self._bundle_dir is not None and not self._read_only:
             # Predict from what was stored, so that this run and the next agree to the last digit.
-            self._bundle_dir.sub(name).write(str(data.as_of), {**state, "_about": about})
+            self._bundle_dir.sub(name).write(str(data.as_of), {**state, "_about": about}, state)
             self._memory[name] = self._read(self._bundle_dir, name, data.as_of)
         return self._memory[name].state
 

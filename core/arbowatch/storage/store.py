@@ -1,14 +1,16 @@
 """The data folder: bundles of tables, each replaced whole and checked when it is read.
 
 A bundle is a folder with one file for each table, named after its content, and a manifest. The
-manifest is renamed into place last, so a reader finds the old bundle or the new one.
+manifest is renamed into place last, so a reader finds the old bundle or the new one. Since format
+2, a manifest may also name `pieces` that the watch's weeks share.
 """
 
-import hashlib
-import io
 import json
+import os
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +19,12 @@ import polars as pl
 
 from arbowatch.errors import StoreError
 from arbowatch.files import locked, slug, write_atomic
+from arbowatch.storage.encoding import RESTORE, checked_bytes, checksum, decode, encode
+from arbowatch.storage.pieces import SHARED_FROM_BYTES, Pieces, names_in
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "manifest.json"
 _LOCK = ".lock"
-_RESTORE = "Restore it from a backup, or run that week again."
 
 
 class NewerStoreError(StoreError):
@@ -36,8 +39,11 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root = Path(root)
         self._marker = self.root / "format.json"
+        self._format()
+
+    def _format(self) -> int | None:
         if not self._marker.exists():
-            return
+            return None
         try:
             found = int(json.loads(self._marker.read_bytes())["format"])
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -52,10 +58,14 @@ class Store:
                 file=self._marker,
                 remedy="Upgrade Arbowatch, or use another data folder.",
             )
+        return found
 
     def create(self) -> None:
-        """Mark the folder as a store, if it is not one yet."""
-        if not self._marker.exists():
+        """Mark the folder as a store of this format, which holds every bundle of the earlier ones.
+
+        An earlier release then refuses the store, where it would have misread the new bundles.
+        """
+        if self._format() != FORMAT:
             write_atomic(self._marker, json.dumps({"format": FORMAT}) + "\n")
 
     def watches(self) -> list[str]:
@@ -73,6 +83,23 @@ class Store:
     def downloads(self, watch: str) -> "BundleDir":
         """The newest download from each of a watch's sources."""
         return BundleDir(self, self.root / "watches" / watch / "downloads")
+
+    def pieces(self, watch: str) -> Pieces:
+        """The pieces of tables that a watch's weeks share."""
+        return Pieces(self.root / "watches" / watch / "pieces")
+
+    def unused_pieces(self, watch: str, without: Collection[Path] = ()) -> list[Path]:
+        """The pieces that no bundle needs, once the bundles in the folders `without` have gone.
+
+        Hold `Pieces.locked` from this call until they are deleted. A damaged manifest raises,
+        since any piece could be one that it needs when it has been restored.
+        """
+        used: set[str] = set()
+        # Unlike a glob, this does not pass over a folder that cannot be listed.
+        for folder, _, files in os.walk(self.root / "watches" / watch, _unlisted, followlinks=True):
+            if _MANIFEST in files and Path(folder) not in without:
+                used.update(*map(names_in, _manifest(Path(folder))["files"].values()))
+        return [path for path in self.pieces(watch).files() if path.name not in used]
 
     def cache(self, watch: str, source: str) -> Path:
         """A source's own folder for a download in progress. It can be deleted at any time."""
@@ -112,25 +139,28 @@ class BundleDir:
         """Whether a bundle was finished."""
         return (self.folder / name / _MANIFEST).is_file()
 
-    def write(self, name: str, contents: Mapping[str, Any]) -> None:
-        """Replace a bundle."""
+    def write(self, name: str, contents: Mapping[str, Any], shared: Collection[str] = ()) -> None:
+        """Replace a bundle. The large tables among those named `shared` are stored as pieces."""
         self.store.create()
         folder = self.folder / name
+        in_pieces = {key for key in shared if _is_large_table(contents[key])}
         manifest: dict[str, Any] = {"values": {}, "files": {}}
-        with locked(folder / _LOCK):
+        with locked(folder / _LOCK), self._pieces.locked() if in_pieces else nullcontext():
             for key, value in contents.items():
-                if not isinstance(value, pl.DataFrame | np.ndarray | bytes):
+                if key in in_pieces:
+                    manifest["files"][key] = self._pieces.write(value)
+                elif isinstance(value, pl.DataFrame | np.ndarray | bytes):
+                    content, suffix = encode(value)
+                    sha256 = checksum(content)
+                    file = f"{slug(key)}-{sha256[:12]}{suffix}"
+                    write_atomic(folder / file, content)
+                    manifest["files"][key] = {"name": file, "sha256": sha256}
+                else:
                     manifest["values"][key] = value
-                    continue
-                content, suffix = _encode(value)
-                checksum = _checksum(content)
-                file = f"{slug(key)}-{checksum[:12]}{suffix}"
-                write_atomic(folder / file, content)
-                manifest["files"][key] = {"name": file, "sha256": checksum}
             body = json.dumps(manifest, default=_plain, ensure_ascii=False)
-            sealed = f'{{"sha256": "{_checksum(body.encode())}", "bundle": {body}}}\n'
+            sealed = f'{{"sha256": "{checksum(body.encode())}", "bundle": {body}}}\n'
             write_atomic(folder / _MANIFEST, sealed)
-            kept = {_MANIFEST, _LOCK, *(entry["name"] for entry in manifest["files"].values())}
+            kept = {_MANIFEST, _LOCK, *(entry.get("name") for entry in manifest["files"].values())}
             for path in folder.iterdir():
                 if path.name not in kept and path.is_file():
                     path.unlink()
@@ -140,17 +170,40 @@ class BundleDir:
         folder = self.folder / name
         manifest = _manifest(folder)
         try:
-            return _contents(folder, manifest, only)
+            files = {
+                key: self._value(folder, entry)
+                for key, entry in manifest["files"].items()
+                if only is None or key in only
+            }
         except StoreError:
             # A writer may have just replaced the bundle and cleared the files that we wanted.
             if _manifest(folder) == manifest:
                 raise
             return self.read(name, only)
+        return manifest["values"] | files
 
-    def verify(self, name: str) -> None:
-        """Raise unless every file of a bundle is there and unchanged."""
+    def verify(self, name: str, sound: set[Path] | None = None) -> None:
+        """Raise unless every file of a bundle is there and unchanged.
+
+        Pieces in `sound` are not read again, and those that pass are added to it.
+        """
+        sound = set() if sound is None else sound
         for entry in _manifest(self.folder / name)["files"].values():
-            _checked_bytes(self.folder / name, entry)
+            if "name" in entry:
+                checked_bytes(self.folder / name / entry["name"], entry["sha256"])
+            for piece in names_in(entry):
+                if (path := self._pieces.folder / piece) not in sound:
+                    self._pieces.checked(piece)
+                    sound.add(path)
+
+    @cached_property
+    def _pieces(self) -> Pieces:
+        return self.store.pieces(self.folder.relative_to(self.store.root / "watches").parts[0])
+
+    def _value(self, folder: Path, entry: dict[str, Any]) -> Any:
+        if "pieces" in entry:
+            return self._pieces.read(entry)
+        return decode(checked_bytes(folder / entry["name"], entry["sha256"]), entry["name"])
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
@@ -158,7 +211,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     try:
         sealed = json.loads(path.read_bytes())
         body = json.dumps(sealed["bundle"], ensure_ascii=False)
-        if _checksum(body.encode()) == sealed["sha256"]:
+        if checksum(body.encode()) == sealed["sha256"]:
             return sealed["bundle"]
     except FileNotFoundError:
         raise StoreError(
@@ -166,52 +219,19 @@ def _manifest(folder: Path) -> dict[str, Any]:
         ) from None
     except (OSError, ValueError, KeyError, TypeError):
         pass
-    raise StoreError("the file is damaged", file=path, remedy=_RESTORE)
+    raise StoreError("the file is damaged", file=path, remedy=RESTORE)
 
 
-def _contents(
-    folder: Path, manifest: dict[str, Any], only: Collection[str] | None
-) -> dict[str, Any]:
-    contents = dict(manifest["values"])
-    for key, entry in manifest["files"].items():
-        if only is None or key in only:
-            contents[key] = _decode(_checked_bytes(folder, entry), Path(entry["name"]).suffix)
-    return contents
+def _is_large_table(value: object) -> bool:
+    return isinstance(value, pl.DataFrame) and value.estimated_size() >= SHARED_FROM_BYTES
 
 
-def _checked_bytes(folder: Path, entry: dict[str, str]) -> bytes:
-    path = folder / entry["name"]
-    try:
-        content = path.read_bytes()
-    except OSError:
-        raise StoreError("the file is missing", file=path, remedy=_RESTORE) from None
-    if _checksum(content) != entry["sha256"]:
-        raise StoreError("the file is damaged", file=path, remedy=_RESTORE)
-    return content
-
-
-def _encode(value: pl.DataFrame | np.ndarray | bytes) -> tuple[bytes, str]:
-    if isinstance(value, bytes):
-        return value, ".bin"
-    buffer = io.BytesIO()
-    if isinstance(value, np.ndarray):
-        np.save(buffer, value, allow_pickle=False)
-        return buffer.getvalue(), ".npy"
-    # One chunk and a fixed group size, so that equal tables have equal checksums.
-    value.rechunk().write_parquet(buffer, row_group_size=500_000)
-    return buffer.getvalue(), ".parquet"
-
-
-def _decode(content: bytes, suffix: str) -> Any:
-    if suffix == ".parquet":
-        return pl.read_parquet(content)
-    if suffix == ".npy":
-        return np.load(io.BytesIO(content), allow_pickle=False)
-    return content
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _unlisted(error: OSError) -> None:
+    raise StoreError(
+        f"the folder cannot be listed ({error.strerror})",
+        file=error.filename,
+        remedy="Mend its permissions.",
+    ) from error
 
 
 def _plain(value: object) -> object:

@@ -67,7 +67,8 @@ class WeekStore:
     def write(self, step: str, stamp: str, contents: Mapping[str, Any]) -> None:
         """Keep what a step made from the snapshot with this `stamp`."""
         settings = _settings_of(step, self.settings or {})
-        self.bundle_dir.write(step, {**contents, "stamp": stamp, "settings": settings})
+        shared = [name for name in contents if _recurs(step, name)]
+        self.bundle_dir.write(step, {**contents, "stamp": stamp, "settings": settings}, shared)
 
     def read(self, step: str, stamp: str, only: Collection[str] | None = None) -> dict[str, Any]:
         """What a step made from the snapshot with this `stamp`."""
@@ -121,7 +122,7 @@ class WeekStore:
                 facts["is_vintage"] = known.get("is_vintage") or facts.get("is_vintage")
         except StoreError:
             pass
-        # Daily weather is most of a week's bytes, and only the models read it.
+        # Only the models read daily weather, which is most of a week's memory.
         self.write(WEATHER, stamp, weather)
         self.write(SNAPSHOT, stamp, {**contents, **facts})
 
@@ -219,6 +220,16 @@ def _pop_season(bundle: dict[str, Any]) -> Prediction | None:
     kept = {k.removeprefix(_SEASON): bundle.pop(k) for k in list(bundle) if k.startswith(_SEASON)}
     outputs = {name: kept.pop(name) for name in MODEL_OUTPUTS if name in kept}
     return Prediction(**outputs, extras=kept) if outputs else None
+
+
+def _recurs(step: str, table: str) -> bool:
+    """Whether much of a table may be the same next week.
+
+    The others stay in their bundle, where a rerun of the week replaces them.
+    """
+    if step.startswith("model-"):
+        return table not in ("forecasts", "drivers", "season_totals", "season_peaks")
+    return step in (SNAPSHOT, WEATHER, "thresholds", "transmission") and table != "recent_counts"
 
 
 def _settings_of(step: str, settings: Mapping[str, str]) -> dict[str, str]:

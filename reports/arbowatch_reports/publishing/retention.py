@@ -4,9 +4,10 @@ Only what is listed here is ever deleted. So each week's counts as they stood, i
 and results, its editions and the outbox all stay.
 """
 
+import logging
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -17,9 +18,13 @@ from arbowatch.settings import Settings
 from arbowatch.storage.store import Store
 from arbowatch.storage.week_store import WEATHER, WeekStore
 
+log = logging.getLogger(__name__)
+
 # Sources rewrite the cached parts that they use at least every 90 days.
 _UNUSED_CACHE_SECONDS = 180 * 86_400
-_LARGE_TABLES = ("forecasts.csv", "epidemics.csv", "outlooks.csv")
+_LARGE_TABLES = [
+    f"{name}.csv{gz}" for name in ("forecasts", "epidemics", "outlooks") for gz in ("", ".gz")
+]
 # Later CAP messages refer to the earlier ones.
 _KEPT_EXPORTS = ("cap",)
 
@@ -35,6 +40,25 @@ class Prunable:
 
 def prunable(settings: Settings) -> list[Prunable]:
     """What `prune` would delete. Without ``[retention]``, nothing."""
+    found, store = _expired(settings), Store(settings.data_dir)
+    gone = {item.path for item in found}
+    for watch in settings.watches if settings.retention.is_on else ():
+        found += _unused_pieces(store, watch.id, gone)
+    return found
+
+
+def prune(settings: Settings) -> list[Prunable]:
+    """Delete what `prunable` lists, and return that."""
+    found, store = _delete(_expired(settings)), Store(settings.data_dir)
+    for watch in settings.watches if settings.retention.is_on else ():
+        if (pieces := store.pieces(watch.id)).folder.is_dir():
+            # A run that has found a piece must get to name it in its manifest.
+            with pieces.locked():
+                found += _delete(_unused_pieces(store, watch.id))
+    return found
+
+
+def _expired(settings: Settings) -> list[Prunable]:
     store, retention = Store(settings.data_dir), settings.retention
     found: list[tuple[Path, str]] = []
     for watch in settings.watches:
@@ -50,10 +74,19 @@ def prunable(settings: Settings) -> list[Prunable]:
     return [Prunable(path, kind, _size(path)) for path, kind in found]
 
 
-def prune(settings: Settings) -> list[Prunable]:
-    """Delete what `prunable` lists, and return that."""
-    found = prunable(settings)
-    for item in found:
+def _unused_pieces(store: Store, watch: str, without: Collection[Path] = ()) -> list[Prunable]:
+    if not store.pieces(watch).folder.is_dir():
+        return []
+    try:
+        paths = store.unused_pieces(watch, without)
+    except StoreError as error:
+        log.warning("%s Until then, no piece of %s is deleted.", error, watch)
+        return []
+    return [Prunable(path, "unused piece", _size(path)) for path in paths]
+
+
+def _delete(items: list[Prunable]) -> list[Prunable]:
+    for item in items:
         try:
             if item.path.is_dir():
                 # Without its manifest a bundle is absent, so an interruption leaves none damaged.
@@ -65,7 +98,7 @@ def prune(settings: Settings) -> list[Prunable]:
             remedy = "Mend its permissions, then prune again."
             cause = f"cannot be deleted ({error.strerror})"
             raise StoreError(cause, file=item.path, remedy=remedy) from error
-    return found
+    return items
 
 
 def _old_weeks(setup: Setup, store: Store, kept: int) -> tuple[list[WeekStore], date]:

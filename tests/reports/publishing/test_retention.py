@@ -58,3 +58,42 @@ def test_prune_deletes_only_old_working_data_and_tables(site, cli):
     }
     assert load_week(Store(site / "store"), "tiny", EARLIER).table("forecasts").height > 0
     assert cli("prune")[1] == ""
+
+
+@pytest.fixture
+def shared(site):
+    """The old week's weather, a rerun that replaced a table, and pieces that are still in use."""
+    weeks = Store(site / "store").weeks("tiny")
+    climate = tiny.world().climate
+    for label, bundle, table in [
+        (EARLIER, "weather", climate.head(-7)),
+        (MAILED, "weather", climate.head(-3)),
+        (MAILED, "weather", climate),
+    ]:
+        weeks.sub(label).write(bundle, {"climate": table}, shared=["climate"])
+    return weeks.sub(MAILED)
+
+
+def test_prune_deletes_the_pieces_that_no_remaining_week_uses(site, shared, cli, tmp_path_factory):
+    fresh = Store(tmp_path_factory.mktemp("fresh"))
+    fresh.weeks("tiny").write("only", {"climate": tiny.world().climate}, shared=["climate"])
+    listed = cli("prune", "--dry-run")[1]
+    assert "unused piece" in listed
+    assert cli("prune")[1] == listed
+    left, needed = ({p.name for p in s.pieces("tiny").files()} for s in (shared.store, fresh))
+    assert left == needed
+    assert shared.read("weather")["climate"].equals(tiny.world().climate)
+
+
+def test_no_piece_goes_while_a_manifest_is_damaged(site, shared, cli):
+    manifest = shared.folder / "weather" / "manifest.json"
+    backup = manifest.read_bytes()
+    manifest.write_bytes(b"{")
+    code, listed, _ = cli("prune")
+    assert (code, "daily weather" in listed, "piece" in listed.replace(str(site), "")) == (
+        0,
+        True,
+        False,
+    )
+    manifest.write_bytes(backup)
+    assert shared.read("weather")["climate"].equals(tiny.world().climate)
