@@ -58,6 +58,8 @@ class ExportSettings(StrictModel):
         hubverse_reference: Whether `reference_date` ends the last period with data, or the period
             of submission after it, as at FluSight.
         byte_order_mark: Whether the week's CSV tables begin with one, for Excel.
+        compact_from_areas: A watch of this many areas or more writes its large files compressed,
+            and of the forecasts only those of `model` and the ensemble. By default none does.
     """
 
     formats: tuple[Format, ...] | None = None
@@ -65,6 +67,11 @@ class ExportSettings(StrictModel):
     team: str = Field(default="arbowatch", pattern=r"^[A-Za-z0-9_+]{1,16}$")
     hubverse_reference: Literal["last_observed", "submission"] = "last_observed"
     byte_order_mark: bool = False
+    compact_from_areas: int | None = Field(default=None, ge=1)
     mosqlimate: MosqlimateSettings | None = None
     dhis2: Dhis2Settings = Dhis2Settings()
     cap: CapSettings = CapSettings()
+
+    def is_compact(self, areas: int) -> bool:
+        """Whether a watch of this many areas writes compact files."""
+        return self.compact_from_areas is not None and areas >= self.compact_from_areas

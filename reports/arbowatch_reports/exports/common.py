@@ -1,5 +1,6 @@
 """The export job and the table helpers that the formats share."""
 
+import gzip
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from arbowatch import tables
+from arbowatch.files import explained_write_errors
+from arbowatch.quantiles import rounded
 from arbowatch.results import Week
 from arbowatch.settings.exports import ExportSettings
 
@@ -35,20 +38,33 @@ class Job:
     earlier: Path
     look: "BulletinSettings | None"
 
+    @property
+    def compact(self) -> bool:
+        """Whether the large files are shortened and compressed."""
+        return self.settings.is_compact(self.week.data.areas.height)
+
+    def large(self, name: str, text: str) -> Files:
+        """A file that grows with the areas; compressed, under ``NAME.gz``, if `compact`."""
+        return {f"{name}.gz": gzipped(text.encode())} if self.compact else {name: text}
+
     def forecasts(self) -> pl.DataFrame:
         """The chosen model's forecasts, without rows if it gave none."""
         run = self.week.runs.get(self.settings.model)
         table = run.prediction.forecasts if run else None
         table = tables.empty(tables.Forecasts) if table is None else table
-        return table.select("area", "period_start", "horizon", "quantile", "value").sort(
-            "area", "horizon", "quantile"
-        )
+        table = table.select("area", "period_start", "horizon", "quantile", "value")
+        return in_order(table, ["area", "horizon", "quantile"])
 
     def required_forecasts(self) -> pl.DataFrame:
         """`forecasts`, for a format that is nothing without them."""
         if (table := self.forecasts()).is_empty():
             raise Unsuited(f"the model {self.settings.model} gave no forecasts")
         return table
+
+
+def in_order(table: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """The table sorted by `key`; no copy of it, if it is sorted already."""
+    return table if table.is_sorted(key) else table.sort(key)
 
 
 def by_level(forecasts: pl.DataFrame, levels: dict[str, float]) -> pl.DataFrame:
@@ -73,6 +89,26 @@ def flat(frame: pl.DataFrame) -> pl.DataFrame:
         ),
         *(_nested(frame[name]) for name, kind in kinds if kind.is_nested()),
     )
+
+
+def shortened(frame: pl.DataFrame) -> pl.DataFrame:
+    """The table with fewer digits, which are most of its size once it is compressed."""
+    return frame.with_columns(rounded(pl.col(pl.Float64)).name.keep())
+
+
+def gzipped(content: bytes) -> bytes:
+    """Without a time in its header, so that equal contents give equal files."""
+    return gzip.compress(content, compresslevel=5, mtime=0)
+
+
+def remove_other_form(path: Path) -> None:
+    """Delete the compact form of a plain file, or the reverse, left from other settings."""
+    if path.parent.parent.name == "model-output":
+        other = path.with_suffix(".csv" if path.suffix == ".parquet" else ".parquet")
+    else:
+        other = path.with_suffix("") if path.suffix == ".gz" else path.with_name(f"{path.name}.gz")
+    with explained_write_errors(other):
+        other.unlink(missing_ok=True)
 
 
 def _nested(column: pl.Series) -> pl.Series:

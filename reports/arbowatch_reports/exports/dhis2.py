@@ -36,7 +36,8 @@ def dhis2(job: Job) -> Files:
     """``dhis2.json``, the body of a ``POST /api/dataValueSets``. A missing value is left out."""
     settings = job.settings.dhis2
     values = week_values(job)
-    return {"dhis2.json": as_json(value_set(values, job.week.data, settings, settings.data_set))}
+    body = value_set(values, job.week.data, settings, settings.data_set)
+    return job.large("dhis2.json", as_json(body))
 
 
 def week_values(job: Job) -> pl.DataFrame:

@@ -8,7 +8,16 @@ from xlsxwriter import Workbook
 
 from arbowatch import tables
 from arbowatch_reports.common import palette
-from arbowatch_reports.exports.common import SIMULATED, Files, Job, Unsuited, by_level, flat
+from arbowatch_reports.exports.common import (
+    SIMULATED,
+    Files,
+    Job,
+    Unsuited,
+    by_level,
+    flat,
+    shortened,
+)
+from arbowatch_reports.exports.sheet_rows import is_text, rows_xml, with_rows
 from arbowatch_reports.exports.text_tables import epidemics, output
 
 _LEVELS = {
@@ -30,12 +39,12 @@ def excel(job: Job) -> Files:
         "alerts": week.alerts,
         "forecasts": by_level(job.forecasts(), _LEVELS),
         "outlooks": output(week, "outlooks", tables.Outlooks),
-        # Cells are written one by one, and a country's every past season would double them.
+        # A country's every past season would double the workbook.
         "epidemics": epidemics(week).filter(
             pl.col("season") >= week.data.calendar.season_of(week.data.as_of) - 1
         ),
     }
-    file = io.BytesIO()
+    file, rows = io.BytesIO(), []
     with Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": week.extracted.astimezone(UTC).replace(tzinfo=None)})
         for name, table in sheets.items():
@@ -44,9 +53,10 @@ def excel(job: Job) -> Files:
                 table = table.join(names, on="area", how="left", maintain_order="left")
             if week.data.country.simulated:
                 table = table.with_columns(simulated=True)
-            _add_sheet(book, name, flat(table.select("area", "name", pl.exclude("area", "name"))))
-        _add_sheet(book, "about", _about(job))
-    return {"week.xlsx": file.getvalue()}
+            table = flat(table.select("area", "name", pl.exclude("area", "name")))
+            rows.append(_add_sheet(book, name, shortened(table) if job.compact else table))
+        rows.append(_add_sheet(book, "about", _about(job)))
+    return {"week.xlsx": with_rows(file.getvalue(), rows)}
 
 
 def _about(job: Job) -> pl.DataFrame:
@@ -66,38 +76,33 @@ def _about(job: Job) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=["item", "value"], orient="row")
 
 
-def _add_sheet(book: Workbook, name: str, table: pl.DataFrame) -> None:
+def _add_sheet(book: Workbook, name: str, table: pl.DataFrame) -> str:
+    """Add a sheet with the table's headings, and return the XML of its rows."""
     if table.height > _MOST_ROWS:
         raise Unsuited(f"the {name} table has more rows than a sheet holds")
+
+    def style(**properties: str) -> int:
+        return int(book.add_format(properties)._get_xf_index())
+
     sheet = book.add_worksheet(name)
     heading = book.add_format({"bold": True, "bg_color": palette.WASH, "bottom": 1})
-    day = book.add_format({"num_format": "yyyy-mm-dd"})
     # The text format keeps a code's leading zeros, and a formula inert, when a cell is edited.
-    text = book.add_format({"num_format": "@"})
+    text, day = style(num_format="@"), style(num_format="yyyy-mm-dd")
     fills = {
-        level: book.add_format({"bg_color": fill, "font_color": palette.LEVEL_INK[level]})
+        level: style(bg_color=fill, font_color=palette.LEVEL_INK[level])
         for level, fill in palette.LEVEL_FILL.items()
     }
+    styles = []
     for index, column in enumerate(table):
         sheet.write_string(0, index, column.name, heading)
-        if column.dtype == pl.Date:
-            write, style = sheet.write_datetime, day
-        elif column.dtype == pl.Boolean:
-            write, style = sheet.write_boolean, None
-        elif column.dtype.is_numeric():
-            write, style = sheet.write_number, None
-        else:
-            write, style, column = sheet.write_string, text, _literal(column)
         widest = max(column.head(200).cast(pl.String).str.len_chars().drop_nulls(), default=0)
-        widest = min(widest, 60 if style is text else 10)
+        widest = min(widest, 60 if is_text(column) else 10)
         sheet.set_column(index, index, max(widest, len(column.name) + 2) + 2)
-        for row, value in enumerate(column.to_list(), 1):
-            if value is not None:
-                write(row, index, value, fills.get(value) if column.name == "level" else style)
+        if column.name == "level" and column.dtype == pl.String:
+            styles.append(column.replace_strict(fills, default=text))
+        else:
+            number = text if is_text(column) else day if column.dtype == pl.Date else 0
+            styles.append(pl.repeat(number, table.height, eager=True))
     sheet.freeze_panes(1, 0 if name == "about" else 2)
     sheet.autofilter(0, 0, table.height, table.width - 1)
-
-
-def _literal(column: pl.Series) -> pl.Series:
-    """XlsxWriter copies text of the form <r>…</r> into the file as markup; a space stops that."""
-    return column.cast(pl.String).str.replace(r"(?s)^(<r>.*</r>)$", "${1} ")
+    return rows_xml(table, styles)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from arbowatch.files import write_atomic
 from arbowatch.results import Week
 from arbowatch.settings.exports import ExportSettings
-from arbowatch_reports.exports.common import Job, Unsuited
+from arbowatch_reports.exports.common import Job, Unsuited, remove_other_form
 
 if TYPE_CHECKING:
     from arbowatch.settings import BulletinSettings
@@ -76,4 +76,5 @@ def write_exports(
             for path, content in files.items():
                 write_atomic(folder / path, content)
                 paths.append(folder / path)
+                remove_other_form(folder / path)
     return Exported(paths, skipped)

@@ -1,5 +1,6 @@
 """Forecasts in the forms that the hubverse and Mosqlimate take."""
 
+import io
 from datetime import timedelta
 
 import polars as pl
@@ -43,7 +44,13 @@ def hubverse(job: Job) -> Files:
         output_type_id=pl.col("quantile").round(3),
         value=pl.col("value").round(3),
     )
-    return {f"model-output/{model}/{reference}-{model}.csv": safe_csv(table)}
+    name = f"model-output/{model}/{reference}-{model}"
+    if not job.compact:
+        return {f"{name}.csv": safe_csv(table)}
+    # A hub takes Parquet, and no compressed CSV.
+    file = io.BytesIO()
+    table.write_parquet(file, row_group_size=1_000_000)
+    return {f"{name}.parquet": file.getvalue()}
 
 
 def suits_mosqlimate(week: Week) -> bool:

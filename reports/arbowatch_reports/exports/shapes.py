@@ -41,7 +41,7 @@ def geojson(job: Job) -> Files:
     )
     about = {"watch": week.watch, "disease": week.data.disease, "week": week.label}
     collection = _with({"type": "FeatureCollection", **about}, "features", f"[\n{features}\n]")
-    return {"alerts.geojson": collection + "\n"}
+    return job.large("alerts.geojson", collection + "\n")
 
 
 def _with(members: dict[str, object], name: str, json: str) -> str:

@@ -84,7 +84,8 @@ def _leaves(path: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list | tuple):
         children = dict(enumerate(value))
     else:
-        yield path, _rounded(value)
+        # The inputs are most of a week's numbers, and no sum changes them.
+        yield path, value if path.startswith("week/data/") else _rounded(value)
         return
     for key, child in children.items():
         yield from _leaves(f"{path}/{key}", child)

@@ -22,7 +22,7 @@ from arbowatch_reports.exports import Exported, write_exports, write_tables
 from arbowatch_reports.publishing.editions import Edition
 
 _MANIFEST, _REVISIONS, _HTML, _PDF = "edition.json", "revisions", "bulletin.html", "bulletin.pdf"
-_TABLES = ("alerts", "forecasts", "epidemics", "outlooks")
+_TABLES = ("alerts", "forecasts", "epidemics", "outlooks", "season")
 
 
 def watch_folder(setup: Setup) -> Path:
@@ -59,7 +59,14 @@ def publish(setup: Setup, edition: Edition, *, held: bool | None = None) -> Path
     a new edition is held if the watch holds for approval, and a published one stays as it was.
     """
     with _locked_week_folder(setup, edition, held) as folder:
-        write_tables(edition.week, folder, byte_order_mark=setup.settings.exports.byte_order_mark)
+        exports = setup.settings.exports
+        is_compact = exports.is_compact(edition.week.data.areas.height)
+        write_tables(
+            edition.week,
+            folder,
+            byte_order_mark=exports.byte_order_mark,
+            compact_model=exports.model if is_compact else None,
+        )
         is_draft = is_held(setup, edition.week.label)
         main, *others = edition.bulletins
         for language in (*others, main):
@@ -158,7 +165,7 @@ def _archive_revision(folder: Path, manifest: dict[str, Any]) -> None:
     for path in folder.glob("*"):
         if path.name in ("exports", "mail"):
             shutil.rmtree(path)
-        elif path.name.startswith("bulletin.") or path.stem in _TABLES:
+        elif path.name.startswith("bulletin.") or path.name.partition(".")[0] in _TABLES:
             path.unlink()
 
 

@@ -1,6 +1,7 @@
 """Each format, read back by a library that did not write it."""
 
 import csv
+import gzip
 import io
 import json
 import re
@@ -8,17 +9,20 @@ import xml.etree.ElementTree as ET
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
+import fastexcel
 import geopandas
 import openpyxl
 import polars as pl
 import pytest
 import shapely
 from epiweeks import Week
+from polars.testing import assert_frame_equal
 
 import outgoing_week
 from arbowatch import Calendar, Country, Prediction, tables
 from arbowatch.settings import BulletinSettings
 from arbowatch.settings.exports import ExportSettings
+from arbowatch_reports.common import palette
 from arbowatch_reports.exports import dhis2, excel, safe_csv, write_exports, write_tables
 from outgoing_week import HOSTILE, with_levels, with_names
 
@@ -97,7 +101,7 @@ def test_the_workbook_has_typed_cells_and_no_formula(week, tmp_path):
     names = book["alerts"]["B"][1:]
     assert {cell.data_type for cell in names} == {"s"}
     assert [cell.value for cell in names[:3]] == HOSTILE[:3]
-    assert names[6].value.strip() == HOSTILE[6]
+    assert names[6].value == HOSTILE[6]
     first = dict(zip(*list(book["forecasts"].values)[:2], strict=True))
     assert first["period_start"].date() == week.data.as_of + timedelta(7)
     assert first["upper_90"] == pytest.approx(quantile(week, 0, 1, 0.95), abs=0.006)
@@ -312,3 +316,50 @@ def test_a_fit_at_a_bound_is_exported_without_its_estimates(week, tmp_path):
     write_tables(replace(week, runs={"flat": run}), tmp_path)
     found = {row["at_bound"]: row["r0"] for row in rows(tmp_path / "epidemics.csv")}
     assert found == {"true": "", "false": "2.0"}
+
+
+def test_every_cell_of_a_sheet_is_read_back_by_another_library(week, tmp_path):
+    texts = [" a ", "<r>&amp;</r>", "a\r\nb\tc", "\x01\uffff", "_x0041_", "007", None, "é" * 40_000]
+    numbers = [1e-9, -1.5e22, 0.1, None, float("inf"), 0.0, 3.0, 1 / 3]
+    alerts = week.alerts.with_columns(text=pl.Series(texts), number=pl.Series(numbers))
+    [path] = export(replace(week, alerts=alerts), tmp_path, "excel")
+    read = fastexcel.read_excel(path).load_sheet("alerts").to_polars()
+    assert read["number"].to_list() == [*numbers[:4], None, *numbers[5:]]
+    assert read["warning"].to_list() == alerts["warning"].to_list()
+    assert read["period_start"].cast(pl.Date).equals(alerts["period_start"])
+    sheet = openpyxl.load_workbook(path, read_only=True)["alerts"]
+    assert (sheet.max_row, sheet.max_column) == (9, read.width)
+    columns = {cells[0].value: cells[1:] for cells in zip(*sheet.rows, strict=True)}
+    found = [cell.value and openpyxl.utils.escape.unescape(cell.value) for cell in columns["text"]]
+    assert found == [*texts[:-1], "é" * 32_767]
+    fills = [f"#{cell.fill.fgColor.rgb[2:]}".lower() for cell in columns["level"]]
+    assert fills == [palette.LEVEL_FILL[level].lower() for level in alerts["level"]]
+
+
+@pytest.mark.parametrize("name", ["geojson", "dhis2"])
+def test_a_large_watch_gets_the_same_file_compressed_in_place_of_the_plain(week, tmp_path, name):
+    [plain] = export(week, tmp_path, name, {"compact_from_areas": 9})
+    content = plain.read_bytes()
+    [packed] = export(week, tmp_path, name, {"compact_from_areas": 8})
+    assert (packed.name, gzip.decompress(packed.read_bytes())) == (f"{plain.name}.gz", content)
+    assert list(tmp_path.iterdir()) == [packed]
+
+
+def test_a_large_watch_gets_its_hubverse_file_as_parquet(week, tmp_path):
+    [plain] = export(week, tmp_path, "hubverse")
+    expected = pl.read_csv(plain, try_parse_dates=True)
+    [packed] = export(week, tmp_path, "hubverse", {"compact_from_areas": 8})
+    assert list(plain.parent.iterdir()) == [packed] == [plain.with_suffix(".parquet")]
+    assert_frame_equal(pl.read_parquet(packed), expected, check_dtypes=False)
+
+
+def test_compact_tables_keep_their_columns_and_the_ensembles_forecasts(week, tmp_path):
+    week = replace(week, runs={"zeta": week.runs["ensemble"], **week.runs})
+    plain = {path.name: pl.read_csv(path) for path in write_tables(week, tmp_path)}
+    forecasts = plain["forecasts.csv"]
+    assert forecasts.equals(forecasts.sort(tables.Forecasts.primary_key()))
+    plain["forecasts.csv"] = forecasts.filter(model="ensemble")
+    paths = write_tables(week, tmp_path, compact_model="ensemble")
+    assert set(tmp_path.iterdir()) == set(paths) > {tmp_path / "forecasts.csv.gz"}
+    for path in paths:
+        assert_frame_equal(pl.read_csv(path), plain[path.name.removesuffix(".gz")], rel_tol=1e-4)
