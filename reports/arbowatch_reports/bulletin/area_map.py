@@ -2,23 +2,26 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 import shapely
-from matplotlib.colors import to_rgb
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path
+from PIL import Image, ImageColor
 
 from arbowatch_reports.bulletin import places
 from arbowatch_reports.bulletin.links import NO_LINKS, Links
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.bulletin.summary import Summary
-from arbowatch_reports.common import charts, maps, palette
+from arbowatch_reports.common import map_raster, maps, palette
+from arbowatch_reports.common.drawing import Drawing, circle, rectangle
 from arbowatch_reports.common.i18n import Translator
 from arbowatch_reports.common.maps import Outline
+from arbowatch_reports.common.pages import data_uri
 
 PIN_RADIUS = 12
+# Among more, an area is too small to point at, and paths take seconds to print.
+_MOST_PATHS = 1000
 _FILLS = palette.LEVEL_FILL | palette.INTENSITY_FILL | {"no_data": None}
 _SURROUNDINGS = "#fafbfc"
 # Simplified boundaries no longer quite touch.
@@ -58,12 +61,24 @@ class AreaMap:
     @staticmethod
     def border(fill: str | None) -> str:
         """A colour for borders that shows on `fill`."""
-        return "#f3e6e6" if fill and sum(to_rgb(fill)) < 1.5 else _BORDER
+        return "#f3e6e6" if fill and sum(ImageColor.getrgb(fill)) < 1.5 * 255 else _BORDER
 
     @property
     def detail(self) -> float:
         """The scale of borders and dots, which thin out as areas get many."""
         return round(float(np.clip(14 / np.sqrt(len(self.outline.shapes)), 0.2, 1)), 2)
+
+    @cached_property
+    def pixels(self) -> Image.Image:
+        """The areas without dots and pins."""
+        return self.outline.raster.painted(self.fills, self.border, min(1, 1.8 * self.detail))
+
+    @cached_property
+    def picture(self) -> str | None:
+        """`pixels` as the source of an image, if the areas are too many to be drawn as paths."""
+        if len(self.outline.shapes) <= _MOST_PATHS:
+            return None
+        return data_uri(map_raster.as_png(self.pixels), "image/png")
 
 
 def alert_map(
@@ -143,28 +158,36 @@ def _pins(outline: Outline, numbered: Sequence[str]) -> list[Pin]:
 
 def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
     """The alert map with its key, for mail."""
-    outline = drawn.outline
-    with charts.chart(4.6, 4.4 * outline.height / max(outline.width, 600) + 0.8) as axes:
-        for fill, areas in drawn.groups.items():
-            rings = [Path(ring, closed=True) for area in areas for ring in outline.rings[area]]
-            path = Path.make_compound_path(*rings)
-            axes.add_artist(PathPatch(path, lw=0.35 * drawn.detail, **_paint(fill)))
-        if drawn.dots:
-            style = {"ms": 5 * drawn.detail**0.5, "color": palette.INK, "mec": "white", "mew": 0.6}
-            axes.plot(*np.transpose(drawn.dots), "o", **style)
-        for pin in drawn.pins:
-            axes.plot([pin.x, pin.to[0]], [pin.y, pin.to[1]], color=palette.INK, lw=0.8)
-            circle = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "lw": 0.8}
-            axes.text(pin.x, pin.y, str(pin.number), ha="center", va="center", bbox=circle, size=8)
-        key = [
-            Patch(lw=0.4, label=f"{label} ({t.number(count)})", **_paint(_FILLS.get(code)))
-            for code, label, count in _key(summary, t)
-        ]
-        axes.set(xlim=(0, outline.width), ylim=(outline.height, 0), aspect=1)
-        axes.set_axis_off()
-        axes.set_title(summary.simulated or "", fontsize=9)
-        axes.figure.legend(handles=key, loc="outside lower center", ncols=2, fontsize=8)
-        return charts.png(axes, dpi=230)
+    outline, key = drawn.outline, list(_key(summary, t))
+    # A narrow country is centred, so that its key has room.
+    width, top = max(outline.width, 600), 28 if summary.simulated else 0
+    corner = np.array([(width - outline.width) // 2, top])
+    size = map_raster.SCALE * width, map_raster.SCALE * (top + outline.height)
+    backdrop = Image.new("RGB", size, "white")
+    backdrop.paste(drawn.pixels, tuple((map_raster.SCALE * corner).tolist()))
+    rows, below = (len(key) + 1) // 2, top + outline.height + 8
+    drawing = Drawing(width, below + 22 * rows + 4, backdrop)
+    if summary.simulated:
+        drawing.text(width / 2, 18, summary.simulated, 16, anchor="middle")
+    dots = [circle(*(corner + dot), 4 * drawn.detail) for dot in drawn.dots]
+    drawing.polygons(dots, palette.INK, stroke="#ffffff", width=drawn.detail)
+    leaders = [corner + np.array([(pin.x, pin.y), pin.to]) for pin in drawn.pins]
+    drawing.lines(leaders, "#ffffff", 3.6)
+    drawing.lines(leaders, palette.INK, 1.4)
+    for pin, ((x, y), _) in zip(drawn.pins, leaders, strict=True):
+        drawing.polygons([circle(x, y, PIN_RADIUS)], "#ffffff", stroke=palette.INK, width=1.6)
+        drawing.text(x, y + 5.5, str(pin.number), 17, anchor="middle")
+    for index, (code, label, count) in enumerate(key):
+        x, y = 4 + index // rows * width / 2, below + index % rows * 22
+        swatch = rectangle(x, y, x + 16, y + 16)
+        drawing.polygons([swatch], _FILLS.get(code), stroke=_BORDER, width=0.7)
+        if code == "no_data":
+            hatch = [[(0, 8), (8, 0)], [(0, 16), (16, 0)], [(8, 16), (16, 8)]]
+            drawing.lines(list(np.add(hatch, (x, y))), _BORDER, 1)
+        elif code == "warning":
+            drawing.polygons([circle(x + 8, y + 8, 3.5)], palette.INK)
+        drawing.text(x + 22, y + 13, f"{label} ({t.number(count)})", 14)
+    return drawing.png(900)
 
 
 def _key(summary: Summary, t: Translator) -> Iterator[tuple[str, str, int]]:
@@ -173,9 +196,3 @@ def _key(summary: Summary, t: Translator) -> Iterator[tuple[str, str, int]]:
             yield from ((code, places.label("red", code, t), n) for code, _, n in row.parts)
         elif row.count:
             yield row.level, f"{row.name}: {row.meaning}", row.count
-
-
-def _paint(fill: str | None) -> dict:
-    if fill is None:
-        return {"facecolor": "white", "edgecolor": _BORDER, "hatch": "//////"}
-    return {"facecolor": fill, "edgecolor": AreaMap.border(fill)}

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from jinja2 import TemplateSyntaxError
+from jinja2 import Environment, TemplateSyntaxError
 
 from arbowatch.errors import InputError
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin.links import NO_LINKS
+from arbowatch_reports.bulletin.ranking import LISTED
 from arbowatch_reports.common import pages, pdf
 from arbowatch_reports.common.i18n import Translator, plain
 
@@ -21,7 +22,7 @@ _LOGO_BYTES = 1_000_000
 _COMPACT_CSS = """
 h1 { font-size: 1.6rem; }
 .lead { font-size: .98rem; }
-.summary .map { height: 16rem; }
+.summary .map { height: 17rem; }
 .summary .picture { width: 50%; }
 .summary h2 { font-size: 1.1rem; margin-top: .5rem; }
 .summary table, .summary .changes p, .more, .action, .summary .caveat { font-size: .84rem; }
@@ -42,13 +43,22 @@ class Bulletin:
 
 def page(template: str, t: Translator, settings: BulletinSettings, /, **context: Any) -> str:
     """Fill one of the bulletin's templates; `printed` says whether it is meant for the PDF."""
+    return _page(_environment(t, settings), template, settings, context)
+
+
+def _environment(t: Translator, settings: BulletinSettings) -> Environment:
     if settings.templates is not None and not settings.templates.is_dir():
         raise InputError(
             "the folder of templates does not exist",
             file=settings.templates,
             remedy="Correct `templates` under [bulletin].",
         )
-    jinja = pages.environment(__package__, t, settings.templates)
+    return pages.environment(__package__, t, settings.templates)
+
+
+def _page(
+    jinja: Environment, template: str, settings: BulletinSettings, context: dict[str, Any]
+) -> str:
     shared = {
         "name": plain(settings.name),
         "contact": settings.contact,
@@ -74,18 +84,29 @@ def publish(
     template: str, t: Translator, settings: BulletinSettings, png: bytes | None, /, **context: Any
 ) -> Bulletin:
     """The HTML and the PDF of one template. Trouble with the PDF never holds back the HTML."""
-    html, printed, problem = page(template, t, settings, **context), None, pdf.pdf_problem()
+    jinja = _environment(t, settings)
+    html, printed, problem = _page(jinja, template, settings, context), None, pdf.pdf_problem()
     if problem is None:
         if not context.get("links", NO_LINKS).is_absolute:
             context["links"] = NO_LINKS
-        source = page(template, t, settings, **context, printed=True)
+        source = _page(jinja, template, settings, context | {"printed": True})
         try:
-            printed = pdf.to_pdf(source, _COMPACT_CSS)
+            if _is_crowded(context):
+                # Finding that out by trial would lay every page out twice.
+                printed = pdf.to_pdf(source.replace("</style>", f"{_COMPACT_CSS}</style>", 1))
+            else:
+                printed = pdf.to_pdf(source, _COMPACT_CSS)
         except Exception as error:
             _log.exception("The PDF could not be made")
             problem = f"The PDF could not be made ({type(error).__name__}: {error})."
     headline = context["summary"].headline
     return Bulletin(html=html, pdf=printed, pdf_problem=problem, headline=headline, map_png=png)
+
+
+def _is_crowded(context: dict[str, Any]) -> bool:
+    """Whether page one has a map, both lists in full and a caveat."""
+    summary = context["summary"]
+    return bool(context.get("map") and summary.caveats and len(summary.places) == 2 * LISTED)
 
 
 def relative_link(path: str) -> str:

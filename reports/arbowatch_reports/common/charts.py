@@ -15,13 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from arbowatch_reports.common import palette
-from arbowatch_reports.common.pages import FONT_FILES, data_uri
+from arbowatch_reports.common import palette, typeface
+from arbowatch_reports.common.pages import data_uri
 
 
 @cache
 def _style() -> dict[str, Any]:
-    for file in FONT_FILES.values():
+    for file in typeface.FILES.values():
         font_manager.fontManager.addfont(file)
     return {
         "font.family": ["Source Sans Pro", "DejaVu Sans"],

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import geopandas
 import numpy as np
 import polars as pl
 import shapely
 
+from arbowatch_reports.common.map_raster import Raster, raster
+
 _MARGIN = 8
 _TOLERANCE = 0.5
+# About a metre, in radii of the Earth.
+_LEAST_EXTENT = 1.6e-7
 
 
 @dataclass(frozen=True)
@@ -39,41 +42,46 @@ class Outline:
         return {area: "".join(map(_path, rings)) for area, rings in self.rings.items()}
 
     @cached_property
+    def raster(self) -> Raster:
+        """The areas as pixels."""
+        return raster(self.shapes, self.width, self.height)
+
+    @cached_property
     def points(self) -> dict[str, tuple[float, float]]:
-        """A point inside each area."""
-        inside = shapely.point_on_surface(list(self.shapes.values()))
+        """A point inside the largest part of each area."""
+        parts, owners = shapely.get_parts(list(self.shapes.values()), return_index=True)
+        largest = np.empty(len(self.shapes), dtype=object)
+        by_size = np.argsort(shapely.area(parts), kind="stable")
+        largest[owners[by_size]] = parts[by_size]
+        inside = shapely.point_on_surface(largest)
         points = shapely.get_coordinates(inside).round(1).tolist()
         return {area: (x, y) for area, (x, y) in zip(self.shapes, points, strict=True)}
 
 
 def outline(areas: pl.DataFrame, width: int = 600, height: int = 440) -> Outline | None:
     """Fit the areas table's shapes into a canvas of at most that size; None if it has none."""
-    places = geometries(areas)
-    if places.empty:
+    ids, shapes = geometries(areas)
+    if not len(ids):
         return None
-    centres = shapely.get_coordinates(places.envelope.to_numpy())
-    # A circular mean, for countries on both sides of the antimeridian.
-    longitude = np.angle(np.exp(1j * np.radians(centres[:, 0])).mean(), deg=True)
-    equal_area = f"+proj=laea +lat_0={centres[:, 1].mean():.3f} +lon_0={longitude:.3f}"
-    shapes = places.to_crs(equal_area).to_numpy()
+    shapes = _projected(shapes)
     finite = np.isfinite(shapely.bounds(shapes)).all(axis=1)
     dots = (shapely.get_dimensions(shapes) < 2)[finite]
     if not finite.any() or (dots.all() and len(dots) == 1):
         return None
     shapes = _without_specks(shapes[finite], width)
     left, bottom, right, top = shapely.total_bounds(shapes)
-    extent = np.maximum([right - left, top - bottom], 1.0)
+    extent = np.maximum([right - left, top - bottom], _LEAST_EXTENT)
     scale = min((np.array([width, height]) - 2 * _MARGIN) / extent)
     shapes = shapely.transform(shapes, lambda xy: (xy - [left, top]) * [scale, -scale] + _MARGIN)
     shapes = shapely.simplify(shapes, _TOLERANCE)
     radius = np.clip(0.22 * width / np.sqrt(len(shapes)), 1.5, _MARGIN - 1)
     shapes[dots] = shapely.buffer(shapely.centroid(shapes[dots]), radius, quad_segs=4)
     size = np.ceil(extent * scale).astype(int) + 2 * _MARGIN
-    return Outline(int(size[0]), int(size[1]), dict(zip(places.index[finite], shapes, strict=True)))
+    return Outline(int(size[0]), int(size[1]), dict(zip(ids[finite], shapes, strict=True)))
 
 
-def geometries(areas: pl.DataFrame) -> geopandas.GeoSeries:
-    """Each area's valid boundary, or else its point, by id; areas with neither are left out."""
+def geometries(areas: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The ids, and each one's valid boundary or else its point; areas with neither are left out."""
     shapes = np.full(areas.height, None, dtype=object)
     if "geometry" in areas.columns:
         shapes = shapely.from_wkb(areas["geometry"].to_list(), on_invalid="ignore")
@@ -86,7 +94,27 @@ def geometries(areas: pl.DataFrame) -> geopandas.GeoSeries:
         seats = areas.select(pl.col("longitude", "latitude").cast(pl.Float64)).to_numpy()
         seated = shapely.is_missing(shapes) & np.isfinite(seats).all(axis=1)
         shapes[seated] = shapely.points(seats[seated])
-    return geopandas.GeoSeries(shapes, index=areas["area"].to_list(), crs=4326).dropna()
+    known = ~shapely.is_missing(shapes)
+    return areas["area"].to_numpy()[known], shapes[known]
+
+
+def _projected(shapes: np.ndarray) -> np.ndarray:
+    """Lambert's azimuthal equal-area projection of the unit sphere, about the shapes' centre."""
+    corners = np.radians(shapely.bounds(shapes).reshape(-1, 2))
+    corners = corners[np.isfinite(corners).all(axis=1)]
+    # A circular mean, for countries on both sides of the antimeridian.
+    east, north = np.angle(np.exp(1j * corners[:, 0]).mean()), corners[:, 1].mean()
+
+    def project(degrees: np.ndarray) -> np.ndarray:
+        longitude, latitude = (np.radians(degrees) - (east, 0)).T
+        up, across = np.sin(latitude), np.cos(latitude)
+        along = across * np.cos(longitude)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            k = np.sqrt(2 / (1 + np.sin(north) * up + np.cos(north) * along))
+            x, y = across * np.sin(longitude), np.cos(north) * up - np.sin(north) * along
+            return np.column_stack([k * x, k * y])
+
+    return shapely.transform(shapes, project)
 
 
 def _without_specks(shapes: np.ndarray, width: int) -> np.ndarray:

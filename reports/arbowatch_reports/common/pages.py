@@ -1,30 +1,37 @@
 """What the self-contained HTML pages share: templates, the typeface and embedded files."""
 
 import base64
-import io
-from functools import lru_cache
+from contextlib import suppress
 from pathlib import Path
+from pickle import UnpicklingError
 
-import font_source_sans_pro
-from fontTools import subset
-from fontTools.ttLib import TTFont
 from jinja2 import (
     BaseLoader,
     ChoiceLoader,
     Environment,
+    FileSystemBytecodeCache,
     FileSystemLoader,
     PackageLoader,
     PrefixLoader,
     StrictUndefined,
 )
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
-from arbowatch_reports.common import palette
+from arbowatch_reports.common import palette, typeface
 from arbowatch_reports.common.i18n import Translator
 
-_FONTS = Path(font_source_sans_pro.font_directory)
-FONT_FILES = {400: _FONTS / "SourceSansPro-Regular.ttf", 600: _FONTS / "SourceSansPro-Semibold.ttf"}
-_LATIN = frozenset(map(chr, (*range(0x20, 0x7F), *range(0xA0, 0x100)))) | set("–—−‘’“”…↑↓→↕≥₀▲▼◆")
+
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Jinja's cache in the user's temporary folder. Trouble with it costs only time."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError, ValueError, UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
 
 
 def environment(package: str, t: Translator, overrides: Path | None = None) -> Environment:
@@ -44,6 +51,11 @@ def environment(package: str, t: Translator, overrides: Path | None = None) -> E
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    with suppress(OSError, RuntimeError):
+        # The cache knows a template by its source, not by the options above: if they change, so
+        # must this name.
+        jinja.bytecode_cache = _CompiledTemplates(pattern="arbowatch-1-%s.cache")
+    jinja.filters["svg_source"] = lambda svg: data_uri(svg.encode(), "image/svg+xml")
     jinja.globals.update(t=t, plural=t.plural, palette=palette)
     return jinja
 
@@ -55,23 +67,10 @@ def data_uri(content: bytes, media_type: str) -> str:
 
 def font_faces(text: str = "") -> Markup:
     """CSS that embeds the family "Report Sans", cut down to Latin-1 and the letters of `text`."""
-    return _font_faces(_LATIN.union(text) - {"\n"})
-
-
-@lru_cache(maxsize=4)
-def _font_faces(letters: frozenset[str]) -> Markup:
-    rules = []
-    for weight, file in FONT_FILES.items():
-        font = TTFont(file, recalcTimestamp=False, recalcBBoxes=False, lazy=True)
-        options = subset.Options(hinting=False, layout_features=["kern"], name_IDs=[0, 1, 2, 6, 14])
-        options.drop_tables += ["GSUB", "BASE", "SVG"]
-        cutter = subset.Subsetter(options)
-        cutter.populate(text="".join(letters))
-        cutter.subset(font)
-        font.flavor = "woff"
-        font.save(packed := io.BytesIO())
-        source = data_uri(packed.getvalue(), "font/woff")
-        rules.append(
-            f'@font-face{{font-family:"Report Sans";font-weight:{weight};src:url({source})}}'
+    return Markup(
+        "\n".join(
+            f'@font-face{{font-family:"{typeface.FAMILY}";font-weight:{weight};'
+            f"src:url({data_uri(typeface.woff(weight, text), 'font/woff')})}}"
+            for weight in typeface.FILES
         )
-    return Markup("\n".join(rules))
+    )

@@ -1,7 +1,11 @@
 """HTML to PDF, with no access to the network or the disk."""
 
+import base64
 import contextlib
+import gc
 import io
+import re
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -11,6 +15,7 @@ _REMEDY = (
     "run `pacman -S mingw-w64-x86_64-pango` in MSYS2, and set WEASYPRINT_DLL_DIRECTORIES to its "
     "bin folder."
 )
+_EMBEDDED = re.compile(r'(?:(?<=src=")|(?<=src:url\())data:([\w/+]+);base64,([\w+/=]+)')
 
 
 @cache
@@ -26,6 +31,19 @@ def pdf_problem() -> str | None:
     return None
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """A layout makes many objects that all live to its end, so collecting them is wasted."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def to_pdf(html: str, tighter: str = "") -> bytes:
     """Print a page. Only what the page itself holds, as ``data:`` addresses, is loaded.
 
@@ -41,9 +59,24 @@ def to_pdf(html: str, tighter: str = "") -> bytes:
 
 def _laid_out(html: str) -> Any:
     from weasyprint import HTML
-    from weasyprint.urls import URLFetcher
+    from weasyprint.urls import URLFetcher, URLFetcherResponse
 
-    return HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"})).render()
+    # WeasyPrint's parsers read a letter at a time, so pictures and fonts are kept out of their way.
+    files: dict[str, tuple[str, str]] = {}
+
+    def set_aside(found: re.Match[str]) -> str:
+        files[address := f"embedded:{len(files)}"] = found[1], found[2]
+        return address
+
+    class Fetcher(URLFetcher):
+        def fetch(self, url: str, headers: Any = None) -> Any:
+            if url not in files:
+                return super().fetch(url, headers)
+            kind, content = files[url]
+            return URLFetcherResponse(url, base64.b64decode(content), {"Content-Type": kind})
+
+    source = _EMBEDDED.sub(set_aside, html)
+    return HTML(string=source, url_fetcher=Fetcher(allowed_protocols={"data"})).render()
 
 
 def _runs_over(document: Any) -> bool:

@@ -29,6 +29,8 @@ def environment(t: Translator, settings: BulletinSettings) -> Environment:
     jinja = pages.environment(__package__, t)
     # Otherwise each page would look on the disk for newer copies of the templates that it extends.
     jinja.auto_reload = False
+    # With the translations in it, a compiled template holds for one watch only.
+    jinja.bytecode_cache = None
     jinja.add_extension(TranslateOnLoad)
     jinja.globals.update(
         publisher=plain(settings.name),

@@ -62,8 +62,7 @@ def geography(areas: pl.DataFrame, cache: Path) -> Geography:
 
 
 def _neighbours(areas: pl.DataFrame) -> dict[str, list[str]]:
-    places = maps.geometries(areas)
-    ids, shapes = places.index.to_numpy(), places.to_numpy()
+    ids, shapes = maps.geometries(areas)
     if len(ids) < 2:
         return {}
     first, second = shapely.STRtree(shapes).query(shapes, predicate="intersects")

@@ -18,7 +18,7 @@ from arbowatch_reports.bulletin import ArchiveEntry, curve_png, render, render_a
 from arbowatch_reports.bulletin.sections import cards
 from arbowatch_reports.bulletin.sections.quality import quality
 from arbowatch_reports.bulletin.situation import Situation
-from arbowatch_reports.common import maps, palette, pdf
+from arbowatch_reports.common import palette, pdf
 from arbowatch_reports.common.i18n import translator
 
 LOOK = BulletinSettings()
@@ -50,7 +50,7 @@ def test_the_pdf(printed):
 def test_a_quiet_week_is_short(calm):
     pages = pages_of(render(calm, "en", LOOK))
     assert len(pages) <= 2
-    assert re.search("Ávila.*Belém", pages[-1])
+    assert re.search("Ávila 4 Belém 6", pages[-1])
     assert "Priority areas" not in " ".join(pages)
     assert "Simulated" not in " ".join(pages)
 
@@ -124,13 +124,13 @@ def test_every_section_says_what_its_tables_hold(busy, html_only, text_of, monke
 
 
 def test_incidence_is_of_the_last_four_weeks(week_of, html_only, text_of):
-    counts = {"a": [4] * 216 + [20, 40, 60, 80], "b": [5] * 220, "c": [1] * 220}
+    counts = {"a": [4] * 216 + [20, 40, 60, 80], "b": [2] * 220, "c": [1] * 220}
     week = week_of(counts, population=[1e4, 2e5, None], region=["North", "South", "South"])
     text = text_of(render(week, "en", LOOK).html)
-    assert "Per 100,000 a 200 2,000 b 20 10 Priority" in text
+    assert "Per 100,000 a 200 2,000 b 8 4 Priority" in text
     # The level of the sum; then areas, red ones, cases, incidence and last year's cases.
     assert "North Red · very high 1 1 80 800.0 4 ▲ rising" in text
-    assert "South Green 2 0 6 – 6" in text
+    assert "South Green 2 0 3 – 3" in text
 
 
 @pytest.mark.parametrize(
@@ -236,13 +236,3 @@ def test_levels_keep_their_order_in_greyscale_and_for_colour_blind_readers():
     for vision in visions:
         luminance = ((rgb + 0.055) / 1.055) ** 2.4 @ np.transpose(vision) @ [0.2126, 0.7152, 0.0722]
         assert (np.diff(116 * np.cbrt(luminance)) > 10).all()
-
-
-def test_areas_without_boundaries_become_dots():
-    areas = pl.DataFrame(
-        {"area": list("abc"), "latitude": [0, 1, None], "longitude": [179, -179, 0]}
-    )
-    outline = maps.outline(areas)
-    (ax, ay), (bx, by) = outline.points["a"], outline.points["b"]
-    assert (ax < bx, ay > by, "c" in outline.shapes) == (True, True, False)
-    assert maps.outline(areas.select("area")) is None

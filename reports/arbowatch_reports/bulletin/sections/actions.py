@@ -22,12 +22,16 @@ class Step:
 
 @dataclass(frozen=True)
 class Action:
-    """What to do at a level, or on a ``warning``, with the `steps` that some area has reached."""
+    """What to do at a level, or on a ``warning``, with the `steps` that some area has reached.
+
+    `level_name` is the name of `state`, which is ``behind`` where late reports outnumber silence.
+    """
 
     level: str
     level_name: str
     text: str
     steps: list[Step] = field(default_factory=list)
+    state: str = ""
 
 
 def actions(situation: Situation, t: Translator, settings: BulletinSettings) -> list[Action]:
@@ -47,7 +51,7 @@ def actions(situation: Situation, t: Translator, settings: BulletinSettings) -> 
         if level in present and (text or steps):
             mostly_behind = situation.count(state="no_data") <= situation.count(state="behind")
             shown = "behind" if level == "no_data" and mostly_behind else level
-            found.append(Action(level, t.level(shown), text, steps))
+            found.append(Action(level, t.level(shown), text, steps, shown))
     return found
 
 

@@ -6,12 +6,13 @@ from typing import Any
 import polars as pl
 
 from arbowatch_reports.bulletin import curves
+from arbowatch_reports.bulletin.curve_chart import Curve, chart
 from arbowatch_reports.bulletin.links import Links
-from arbowatch_reports.bulletin.places import Place, place
+from arbowatch_reports.bulletin.places import Place, place, qualified
 from arbowatch_reports.bulletin.situation import RANGE, Situation
 from arbowatch_reports.bulletin.summary import Summary
 from arbowatch_reports.bulletin.words import forecast_for
-from arbowatch_reports.common import charts
+from arbowatch_reports.common.drawing import Drawing
 from arbowatch_reports.common.i18n import Translator
 from arbowatch_reports.common.model_labels import term
 
@@ -22,14 +23,14 @@ _MIN_CONTRIBUTION = 0.05
 
 @dataclass(frozen=True, kw_only=True)
 class Card:
-    """`facts` are label and value; `chart` is the source of an image."""
+    """`facts` are label and value."""
 
     place: Place
     region: str | None
     facts: list[tuple[str, str]]
     outcomes: list[str]
     drivers: list[str]
-    chart: str
+    chart: Drawing
 
 
 def priority(situation: Situation, summary: Summary) -> pl.DataFrame:
@@ -45,11 +46,6 @@ def cards(situation: Situation, summary: Summary, t: Translator, links: Links) -
     drivers, made = situation.week.table("drivers") if situation.has_skill else None, []
     for number, row in enumerate(priority(situation, summary).iter_rows(named=True), 1):
         curve = curves.area_curve(situation, row["area"])
-        with charts.chart(3.4, 1.18, layout=None) as axes:
-            axes.set_position((0.115, 0.265, 0.875, 0.695))
-            axes.tick_params(labelsize=8)
-            curves.draw(axes, curve, t, ticks=8)
-            chart = charts.svg_uri(axes)
         pin = number if number <= len(summary.places) or not situation.whole else 0
         made.append(
             Card(
@@ -58,7 +54,7 @@ def cards(situation: Situation, summary: Summary, t: Translator, links: Links) -
                 facts=_facts(situation, row, curve, t),
                 outcomes=_outcomes(row, t),
                 drivers=[] if drivers is None else _drivers(situation, drivers, row["area"], t),
-                chart=chart,
+                chart=chart(curve, t, 245, 85, ticks=8, with_key=False),
             )
         )
     return made
@@ -71,10 +67,11 @@ def _outcomes(row: dict[str, Any], t: Translator) -> list[str]:
 
 
 def _facts(
-    situation: Situation, row: dict[str, Any], curve: curves.Curve, t: Translator
+    situation: Situation, row: dict[str, Any], curve: Curve, t: Translator
 ) -> list[tuple[str, str]]:
     facts = []
-    if row["rt"] is not None and not (row["behind"] and row["rt"] < 1):
+    # While reports are behind, Rt can show growth and nothing else.
+    if row["rt"] is not None and not (row["behind"] and (row["rt_low"] or 0) <= 1):
         ends = f"{t.number(row['rt_low'], 1)}–{t.number(row['rt_high'], 1)}"
         facts.append((t("Growth (Rt)"), f"{t.number(row['rt'], 1)} ({ends})"))
     ahead = curve.rows.filter(period_start=situation.ahead)
@@ -84,7 +81,8 @@ def _facts(
         facts.append((label, f"{median} ({low}–{high})"))
     if row["level"] == "red" and row["recent_incidence"] is not None:
         span = t.span(situation.calendar, situation.calendar.periods_in(4))
-        facts.append((t("Per 100,000 in {span}", span=span), t.number(row["recent_incidence"])))
+        rate = qualified(t.number(row["recent_incidence"]), row["recent_short"], row["behind"])
+        facts.append((t("Per 100,000 in {span}", span=span), rate))
     elif row["level"] != "red" and row["p_exceed"] is not None:
         facts.append((t("Chance above threshold"), t.chance(row["p_exceed"])))
     return facts

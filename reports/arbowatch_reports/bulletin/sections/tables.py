@@ -14,9 +14,13 @@ Row = dict[str, Any]
 
 
 def areas(situation: Situation) -> pl.DataFrame:
-    """The annex: `Situation.alerts` with the latest `rate` and an `alphabetical` key."""
+    """The annex: `Situation.alerts` with the latest `rate` and an `alphabetical` key.
+
+    `chance` is `p_exceed`, which says nothing of an area that is already red.
+    """
     return situation.alerts.with_columns(
         estimate=pl.when(pl.col("state") != "no_data").then(pl.coalesce("estimate", "cases")),
+        chance=pl.when(pl.col("level") != "red").then("p_exceed"),
         alphabetical=pl.col("name")
         .str.normalize("NFD")
         .str.replace_all(r"\p{M}", "")
