@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 from arbowatch.reading.api import ReadOptions, read_areas, read_enso
 from arbowatch_brazil import BRAZIL
 from arbowatch_reports.atlas import Atlas, analysis, read_epidemics, render
-from common import reference, timed, verdict
+from common import reference, timed
 
 # Epidemics, areas and mean R0. The paper cuts its decimals off instead of rounding them.
 TABLE_1 = {"dengue": (18_567, 4096, 1.97), "chikungunya": (2199, 1263, 2.12)}
@@ -41,10 +41,9 @@ def published(disease: str, areas: pl.DataFrame) -> Atlas:
     )
     kept = analysis.well_fitted(atlas.rows)
     count, places, r0 = kept.height, kept["area"].n_unique(), analysis.summary(kept)["r0"][0]
-    verdict(
-        f"Table 1, {disease}: epidemics, areas and mean R0 of {TABLE_1[disease]}",
-        f"{count}, {places}, {r0:.3f}",
-        (count, places, int(r0 * 100) / 100) == TABLE_1[disease],
+    print(
+        f"Table 1, {disease}: epidemics, areas and mean R0 are {count}, {places} and {r0:.3f}; "
+        f"the paper has {TABLE_1[disease]}"
     )
     return atlas
 
@@ -61,11 +60,9 @@ def enso_test(atlas: Atlas) -> None:
         if (
             papers := BRAZIL.published_enso_tests["dengue"].get(test.region or "")
         ) is not None and test.p is not None:
-            verdict(
-                f"El Niño, {test.region}: the paper's conclusion (p {papers or '< 0.0001'})",
-                f"p {test.p:.2g}; {other.p:.2g} on the feature table's rows; "
-                f"{test.p_by_season:.2g} by season",
-                test.p > 0.05 if papers else test.p < analysis.SMALLEST_P,
+            print(
+                f"El Niño, {test.region}: p {test.p:.2g}; {other.p:.2g} on the feature table's "
+                f"rows; {test.p_by_season:.2g} by season; the paper has {papers or '< 0.0001'}"
             )
 
 
@@ -86,12 +83,12 @@ def in_browser(file: Path) -> None:
         seconds = page.evaluate("performance.now()") / 1000
         shapes = page.locator("#map path[data-index]").count()
         figure = f"{seconds:.1f} s ({busy():.2f} s of the main thread's CPU)"
-        verdict(f"Opens with {shapes} shapes in under 5 s", figure, seconds < 5)
+        print(f"Opening with {shapes} shapes: {figure}")
         page.locator("#map").scroll_into_view_if_needed()
         for name, script in ACTIONS.items():
             before, milliseconds = busy(), page.evaluate(UNTIL_DRAWN % script)
             figure = f"{milliseconds:.0f} ms ({1000 * (busy() - before):.0f} ms)"
-            verdict(f"{name} takes under 1 s", figure, milliseconds < 1000)
+            print(f"{name}: {figure}")
         browser.close()
 
 

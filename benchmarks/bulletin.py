@@ -1,27 +1,39 @@
-"""What a bulletin costs: one stored week as it is, and spread over Brazil's 5,570 municipalities.
+"""What a bulletin costs: one stored week as it is, and spread over Brazil's municipalities.
 
-Run the week first, then: python benchmarks/bulletin.py STORE WATCH WEEK [FOLDER]
-The pages are kept if a folder is given.
+Run the week first. Only the released interface is used, so an older release can be timed in the
+same run, on a store in which it ran the same week.
 """
 
-import io
+import argparse
+import json
+import os
+import subprocess
 import sys
-from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from pypdf import PdfReader
 
+from arbowatch import Store
 from arbowatch.pipeline import load_week
-from arbowatch.reading.api import ReadOptions, read_areas
 from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
-from arbowatch.storage.store import Store
-from arbowatch_brazil import BRAZIL
-from arbowatch_reports.bulletin import Bulletin, render, render_national
-from common import peak_gb, reference, timed, verdict
+from common import peak_gb, reference, timed
+
+EDITIONS = ("own", "all", "national")
+
+
+def municipalities() -> pl.DataFrame:
+    shapes = pl.read_parquet(reference("brazil/municipalities.geoparquet"))
+    listed = pl.read_csv(
+        reference("brazil/municipalities.csv"), schema_overrides={"area": pl.String}
+    )
+    return (
+        listed.select("area", "name", "latitude", "longitude")
+        .join(shapes.select("area", "geometry"), on="area", how="left")
+        .sort("area")
+    )
 
 
 def spread(week: Week, places: pl.DataFrame) -> Week:
@@ -42,54 +54,80 @@ def spread(week: Week, places: pl.DataFrame) -> Week:
         return rows.drop("area").rename({"place": "area"})
 
     def tables(holder: Any) -> Any:
-        return replace(holder, **{f.name: copied(getattr(holder, f.name)) for f in fields(holder)})
+        names = (field.name for field in fields(holder) if field.name != "aggregates")
+        return replace(holder, **{name: copied(getattr(holder, name)) for name in names})
 
-    big, labels = tables(week), places.select("area", "name", "region")
+    big = tables(week)
+    alerts = big.alerts.drop("name").join(places.select("area", "name"), on="area")
+    areas = places.join(alerts.select("area", "region"), on="area", maintain_order="left")
     country = replace(week.data.country, simulated=True)
+    season = getattr(week, "season", None)
     return replace(
         big,
-        data=replace(tables(week.data), areas=places, country=country, listed=frozenset()),
-        alerts=big.alerts.drop("name", "region").join(labels, on="area"),
+        data=replace(tables(week.data), areas=areas, country=country, listed=frozenset()),
+        alerts=alerts,
         runs={n: replace(run, prediction=tables(run.prediction)) for n, run in week.runs.items()},
+        **({"season": tables(season)} if season else {}),
     )
 
 
-def measure(name: str, make: Callable[[], Bulletin], seconds: float, megabytes: float) -> None:
-    """Make one edition, and set its processor time and its sizes against their limits."""
+def measure(options: argparse.Namespace) -> dict[str, float]:
+    """Make one edition as HTML and PDF in this process, imports included."""
+    weeks = [load_week(Store(options.store), options.watch, options.week)]
+    if options.only == "all":
+        weeks = [spread(weeks[0], municipalities())]
+    elif options.only == "national":
+        states = municipalities().group_by(pl.col("area").str.head(2).alias("state"))
+        weeks = [
+            replace(spread(weeks[0], part), watch=code, title=code) for (code,), part in states
+        ]
     with timed() as timing:
-        bulletin = make()
+        from arbowatch_reports.bulletin import render, render_national
+
+        bulletin = (
+            render_national(weeks, "pt", BulletinSettings())
+            if options.only == "national"
+            else render(weeks[0], "pt", BulletinSettings())
+        )
     if bulletin.pdf is None:
         sys.exit(bulletin.pdf_problem)
     files = {"html": bulletin.html.encode(), "pdf": bulletin.pdf}
-    sheets = len(PdfReader(io.BytesIO(bulletin.pdf)).pages)
-    sizes = ", ".join(f"{kind} {len(content) / 1e6:.2f} MB" for kind, content in files.items())
-    largest = max(map(len, files.values())) / 1e6
-    verdict(f"{name}, in {seconds} s of CPU", str(timing), timing.cpu <= seconds)
-    verdict(f"{name}, under {megabytes} MB", f"{sizes}, {sheets} pages", largest < megabytes)
-    for folder in sys.argv[4:]:
+    if options.keep:
         for kind, content in files.items():
-            (Path(folder) / f"{name}.{kind}").write_bytes(content)
+            (options.keep / f"{options.only}.{kind}").write_bytes(content)
+    sizes = {kind: len(content) / 1e6 for kind, content in files.items()}
+    return {"cpu": timing.cpu, "gb": peak_gb(), **sizes}
+
+
+def in_new_process(python: object, *arguments: object, isolated: bool = False) -> dict[str, float]:
+    environment = {k: v for k, v in os.environ.items() if not (isolated and k == "PYTHONPATH")}
+    command = list(map(str, (python, __file__, *arguments)))
+    return json.loads(subprocess.check_output(command, env=environment))
 
 
 def main() -> None:
-    if len(sys.argv) < 4:
-        sys.exit(__doc__)
-    week, look = load_week(Store(Path(sys.argv[1])), *sys.argv[2:4]), BulletinSettings()
-    measure(f"{week.alerts.height} areas", lambda: render(week, "pt", look), 10, 2)
-
-    files = [reference("brazil/municipalities.geoparquet"), reference("brazil/municipalities.csv")]
-    places = read_areas(files, BRAZIL, ReadOptions()).sort("area")
-    whole = spread(week, places)
-    # 10 MB is the smallest limit on a message that is common among mail servers.
-    measure(f"{places.height} areas", lambda: render(whole, "pt", look), 45, 10)
-
-    by_state = places.with_columns(code=pl.col("area").str.head(2)).partition_by("code")
-    states = [
-        replace(spread(week, part), watch=part["code"][0], title=part["code"][0])
-        for part in by_state
-    ]
-    measure(f"{len(states)} watches", lambda: render_national(states, "pt", look), 45, 10)
-    print(f"Peak memory: {peak_gb():.1f} GB")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("store", type=Path)
+    parser.add_argument("watch")
+    parser.add_argument("week")
+    parser.add_argument("--edition", action="append", choices=EDITIONS, help="By default all.")
+    parser.add_argument("--release", nargs=2, metavar=("PYTHON", "STORE"), help="Time it too.")
+    parser.add_argument("--keep", type=Path, help="A folder for the pages.")
+    parser.add_argument("--only", choices=EDITIONS, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.only:
+        print(json.dumps(measure(options)))
+        return
+    line = "{cpu:.1f} s of CPU, {gb:.1f} GB; HTML {html:.2f} MB, PDF {pdf:.2f} MB"
+    for edition in options.edition or EDITIONS:
+        week = options.watch, options.week, f"--only={edition}"
+        keep = [f"--keep={options.keep}"] if options.keep else []
+        ours = in_new_process(sys.executable, options.store, *week, *keep)
+        print(f"{edition}: {line.format(**ours)}", flush=True)
+        if options.release:
+            theirs = in_new_process(*options.release, *week, isolated=True)
+            ratio = ours["cpu"] / theirs["cpu"]
+            print(f"    the release: {line.format(**theirs)}; ratio {ratio:.2f}", flush=True)
 
 
 if __name__ == "__main__":

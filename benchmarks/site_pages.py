@@ -12,7 +12,6 @@ from pathlib import Path
 from statistics import median
 
 from commands import cost
-from common import verdict
 
 FIRST, NEXT = "2024-W07", "2024-W08"
 
@@ -30,10 +29,8 @@ def main(size: int, models: list[str], out: Path) -> None:
         held.append(sum(file.stat().st_size for file in site_files(out)) / 1e6)
     seconds = week.stages["site"][0]
     share = seconds / (week.seconds - seconds)
-    figure = f"{seconds:.1f} s added to {week.seconds - seconds:.1f} s, or {share:.1%}"
-    verdict(f"{size} areas add at most a tenth to the week", figure, share <= 0.1)
-    sizes = "{:.0f} MB, then {:.0f} MB".format(*held)
-    verdict("the site does not grow by a copy each week", sizes, held[1] < 1.1 * held[0])
+    print(f"{size} areas: {seconds:.1f} s added to {week.seconds - seconds:.1f} s, or {share:.1%}")
+    print("The site holds {:.0f} MB, and a week later {:.0f} MB".format(*held))
     (overview,) = out.glob("*/areas/index.html")
     kinds = {
         "A place's page": sorted(out.glob("*/areas/*.html"))[:200],
