@@ -7,7 +7,7 @@ LABELS = Labels(
         "peak_season_total": Event(
             title=translatable("Will the peak of the {season} season be unusually heavy?"),
             question=translatable(
-                "The chance that the peak months bring more cases than the area's threshold."
+                "The chance that the peak months bring more cases than the {place}'s threshold."
             ),
         )
     },

@@ -8,7 +8,7 @@ LABELS = Labels(
         "recent_level": translatable("the recent number of cases"),
         "season": translatable("the time of year"),
         "region_trend": translatable("the trend across the region"),
-        "neighbours": translatable("cases in neighbouring areas"),
+        "neighbours": translatable("cases in neighbouring {places}"),
         "past_seasons": translatable("the size of past seasons"),
         "temperature": translatable("temperature"),
         "rain": translatable("rain"),

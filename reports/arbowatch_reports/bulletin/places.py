@@ -8,6 +8,8 @@ from arbowatch.surveillance.reasons import REASONS
 from arbowatch_reports.common.i18n import UNKNOWN, Translator, plain
 
 _BELOW_THRESHOLD = ("below_threshold", "receptive", "was_growing", "held")
+# These give the reason for a level below red, whatever the threshold.
+_ABOVE_UNSAID = ("growing", "was_growing", "receptive")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,11 +104,23 @@ def reason(row: dict[str, Any], t: Translator) -> str:
     estimate, threshold = row["estimate"], row["threshold"]
     if estimate is not None and (threshold is None or round(estimate) != round(threshold)):
         row = row | {"estimate": round(estimate), "threshold": threshold and round(threshold)}
-    if row["warned"] and row["reason_code"] in _BELOW_THRESHOLD and estimate <= threshold:
+    code = row["reason_code"]
+    if row["warned"] and code in _BELOW_THRESHOLD and estimate <= threshold:
         return t(
             "Cases (about {estimate}) may soon pass the epidemic threshold ({threshold}), going by "
             "the forecast.",
             **row,
         )
-    template = REASONS.get(row["reason_code"])
-    return t(template, **row) if template else plain(row["reason"])
+    if code not in REASONS:
+        return plain(row["reason"])
+    sentences = [t(REASONS[code], **row | {"rt": t.number(row.get("rt"), 1)})]
+    if code in _ABOVE_UNSAID and not row["behind"] and _is_above(row):
+        sentences.append(t("Cases are already above the epidemic threshold ({threshold}).", **row))
+    elif code == "behind" and row["warned"]:
+        sentences.append(t("The warning rests on the forecast alone."))
+    return " ".join(sentences)
+
+
+def _is_above(row: dict[str, Any]) -> bool:
+    """Whether the latest count, or its estimate, is above the threshold."""
+    return None not in (row["estimate"], row["threshold"]) and row["estimate"] > row["threshold"]

@@ -106,21 +106,20 @@ def worst(alerts: pl.DataFrame) -> pl.DataFrame:
 def early(alerts: pl.DataFrame) -> pl.DataFrame:
     """The other areas where acting now would change most.
 
-    Their epidemic has not begun, or is young and not yet intense. Those come first that can expect
-    the most cases above their threshold.
+    Their epidemic has not begun, or is young and not yet intense, and it is not waning. Those come
+    first that can expect the most cases above their threshold.
     """
-    young = (
-        (pl.col("weeks_in_alert") <= _EARLY_WEEKS)
-        & (pl.col("trend") != "falling")
-        & pl.col("intensity").fill_null("low").is_in(["low", "medium"])
+    is_red = pl.col("level") == "red"
+    young = (pl.col("weeks_in_alert") <= _EARLY_WEEKS) & pl.col("intensity").fill_null("low").is_in(
+        ["low", "medium"]
     )
+    waning = (pl.col("trend") == "falling") | (~is_red & (pl.col("previous_rank") == RANKS["red"]))
     candidates = (
-        alerts.filter("attention", (pl.col("level") != "red") | young)
+        alerts.filter("attention", ~is_red | young, ~waning)
         .join(worst(alerts), on="area", how="anti", maintain_order="left")
         .sort("expected_excess", "severity", descending=True, nulls_last=True, maintain_order=True)
     )
-    not_red = pl.col("level") != "red"
-    is_reserved = not_red & (not_red.cum_sum() <= _RESERVED_ROWS)
+    is_reserved = ~is_red & ((~is_red).cum_sum() <= _RESERVED_ROWS)
     is_chosen = (~is_reserved).cum_sum() <= LISTED - is_reserved.sum()
     return candidates.filter(is_reserved | is_chosen)
 

@@ -58,12 +58,13 @@ class CaseFigures:
     def key_figures(self, index: int, row: dict[str, Any]) -> list[Figure]:
         """The latest count, incidence, threshold, forecast, chance of an epidemic, and deaths."""
         t, series, calendar = self._t, self._series, self._series.calendar
-        found = [(words.cases_in(calendar, series.periods[-1], t), *self._latest(index))]
+        rough = "≈ " * bool(row["behind"])
+        found = [(words.cases_in(calendar, series.periods[-1], t), *self._latest(index, rough))]
         if row["population"] and (cases := self._window_cases[index]) is not None:
             rate = round(1e5 * cases / row["population"], 1)
             bound = "≥ " * any(self._unsettled[index][self._now + 1 - self._window : self._now + 1])
             span = t("per 100,000 in {span}", span=t.span(calendar, self._window))
-            found.append((t("Incidence"), bound + t.number(rate, int(rate < 100)), span))
+            found.append((t("Incidence"), (bound or rough) + t.number(rate, int(rate < 100)), span))
         if (threshold := self._threshold[index][self._now]) is not None:
             unit = t("cases a week") if calendar.step == "week" else t("cases a month")
             found.append((t("Epidemic threshold"), t.number(threshold), unit))
@@ -128,13 +129,13 @@ class CaseFigures:
             )
         return rows
 
-    def _latest(self, index: int) -> tuple[str, str]:
+    def _latest(self, index: int, rough: str) -> tuple[str, str]:
         t, now = self._t, self._now
         reported, estimate = self._reported[index][now], self._estimated[index][now]
         if estimate is not None:
             interval = self._range(index, now)
             note = t("estimated ({range})", range=interval) if interval else t("estimated")
-            return t.about(estimate), f"{note}; {t('reported: {count}', count=reported)}"
+            return rough + t.about(estimate), f"{note}; {t('reported: {count}', count=reported)}"
         if reported is None:
             return UNKNOWN, t("no count received")
         return self._count(index, now), t("still incomplete") if self._unsettled[index][now] else t(

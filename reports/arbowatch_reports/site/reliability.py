@@ -94,16 +94,19 @@ def records(week: Week, t: Translator) -> dict[str, list[str]]:
     """For each area, sentences on how the forecasts and the warnings fared there."""
     forecasts, warnings = (_by_area(week, name) for name in ("by_area", "warnings_by_area"))
     summary = week.track_record.get("summary", pl.DataFrame())
-    is_hindcast = "hindcast_origins" in summary.columns and summary["hindcast_origins"].sum() > 0
+    hindcast = summary["hindcast_origins"].sum() if "hindcast_origins" in summary.columns else 0
+    caveat = (
+        t("This record is a hindcast on revised counts, which flatters it.")
+        if hindcast and hindcast == summary["origins"].sum()
+        else t("Part of this record is a hindcast on revised counts, which flatters it.")
+    )
     found = {}
     for area in week.data.area_ids:
         sentences = _forecast_record(forecasts.get(area), t) + _warning_record(
             warnings.get(area), t
         )
-        if sentences and is_hindcast:
-            sentences.append(
-                t("Part of this record is a hindcast on revised counts, which flatters it.")
-            )
+        if sentences and hindcast:
+            sentences.append(caveat)
         found[area] = sentences or [t("Too few forecasts have been checked here to give a record.")]
     return found
 
@@ -138,15 +141,23 @@ def _forecast_record(row: dict[str, Any] | None, t: Translator) -> list[str]:
 
 
 def _warning_record(row: dict[str, Any] | None, t: Translator) -> list[str]:
+    """As in the bulletin, only warnings given below the threshold count."""
     sentences = []
-    if row and row["onsets"]:
-        counts = {name: row[name] for name in ("hits", "onsets")}
+    if row and row.get("crossings"):
         sentences.append(
-            t("Rises to red that a warning came before: {hits} of {onsets}.", **counts)
+            t(
+                "First crossings of the epidemic threshold: {count}. We warned beforehand of "
+                "{caught}.",
+                count=row["crossings"],
+                caught=row["crossings_warned"],
+            )
         )
-    if row and row["warnings"]:
-        counts = {name: row[name] for name in ("false_alarms", "warnings")}
+    if row and row.get("crossing_warnings"):
         sentences.append(
-            t("Warnings that proved false alarms: {false_alarms} of {warnings}.", **counts)
+            t(
+                "Warnings that proved false alarms: {false_alarms} of {warnings}.",
+                false_alarms=row["crossing_false_alarms"],
+                warnings=row["crossing_warnings"],
+            )
         )
     return sentences

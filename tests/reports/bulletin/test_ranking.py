@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 
 from arbowatch.settings import BulletinSettings
-from arbowatch_reports.bulletin import ranking, render, summarise
+from arbowatch_reports.bulletin import places, ranking, render, summarise
 from arbowatch_reports.common import palette
+from arbowatch_reports.common.i18n import translator
 
 LOOK = BulletinSettings()
 
@@ -66,6 +67,34 @@ def test_newly_red_areas_leave_room_for_warnings():
     )
     early = ranking.early(ranking.rank_alerts(table))["area"].to_list()
     assert early == ["red 05", "red 06", "red 07", "warned 0", "warned 1"]
+
+
+def test_a_waning_epidemic_is_not_called_early():
+    table = alerts(*((name, "green", 9, 10, None, 0) for name in ("was red", "falls", "rises")))
+    table = table.with_columns(
+        previous_level=pl.Series(["red", "green", "green"]),
+        trend=pl.Series(["stable", "falling", "rising"]),
+    )
+    assert ranking.early(ranking.rank_alerts(table))["area"].to_list() == ["rises"]
+
+
+@pytest.mark.parametrize(("cases", "is_above"), [(174, True), (80, False)])
+def test_an_orange_area_above_its_threshold_is_said_to_be(cases, is_above):
+    table = alerts(("a", "orange", cases, 83, None, 1)).with_columns(
+        reason_code=pl.lit("growing"), rt=5.19
+    )
+    text = places.reason(ranking.rank_alerts(table).row(0, named=True), translator("pt"))
+    assert "(Rt 5,2)" in text
+    assert text.endswith("já estão acima do limiar epidêmico (83).") is is_above
+
+
+def test_the_lead_counts_the_warned_areas_that_are_already_above(week_of):
+    week = week_of({"a": [4] * 217 + [90] * 3, "b": [4] * 219 + [30], "c": [4] * 220})
+    week = replace(week, alerts=week.alerts.with_columns(warning=True))
+    assert summarise(week, "en", LOOK).lead[-2:] == [
+        "2 areas not yet at red may pass their threshold within 4 weeks.",
+        "1 already has.",
+    ]
 
 
 def test_a_warned_area_is_never_shown_as_green(calm, html_only, text_of):

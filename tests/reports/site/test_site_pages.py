@@ -150,13 +150,14 @@ def test_the_zeros_of_a_stall_are_no_counts(week, page_of):
 
 def test_the_record_is_that_of_the_area(week, page_of):
     scores = {"forecasts": 40, "sizable": 30, "coverage_90": 0.85, "relative_wis": 0.7, "mae": 12.0}
-    warnings = {"onsets": 2, "hits": 1, "warnings": 5, "false_alarms": 3}
+    warnings = {"crossings": 2, "crossings_warned": 1, "onsets": 9, "hits": 9, "warnings": 50}
+    warnings |= {"crossing_warnings": 5, "crossing_false_alarms": 3}
     record = {
         "by_area": pl.DataFrame({"area": EPIDEMIC, **scores}),
         "warnings_by_area": pl.DataFrame({"area": EPIDEMIC, **warnings}),
     }
     text = page_of(replace(week, track_record=record))
-    assert re.search("checked: 40.* 85% .* by 12 .* 30% smaller.* 1 of 2.* 3 of 5", text)
+    assert re.search("checked: 40.* 85% .* by 12 .* 30% smaller.*: 2.* of 1.* 3 of 5", text)
     assert "Too few forecasts" in page_of(replace(week, track_record=record), "sao-joao")
 
 

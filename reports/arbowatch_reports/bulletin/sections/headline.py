@@ -6,6 +6,8 @@ from arbowatch_reports.bulletin.ranking import RANKS
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common.i18n import Translator, capitalised
 
+_IS_ABOVE = pl.col("estimate") > pl.col("threshold")
+
 
 def headline(situation: Situation, t: Translator) -> str:
     """Which way cases are going, and how many places are in trouble."""
@@ -75,6 +77,8 @@ def lead(situation: Situation, t: Translator) -> list[str]:
                 span=t.span(situation.calendar, situation.horizon),
             )
         )
+        if above := situation.count("warned", ~pl.col("behind"), _IS_ABOVE):
+            sentences.append(t.plural("{n} already has.", "{n} already have.", above))
     return sentences
 
 

@@ -39,13 +39,17 @@ def shown(week: Week, models: SeasonalModels | None = None) -> pl.DataFrame | No
     Returns:
         The columns of `seasonal.summarise` and the `usual` total, for each area and `WHOLE_WATCH`.
     """
-    answers = _with_skill(models or SeasonalModels(week.runs, week.data))
-    tables = [
+    models = models or SeasonalModels(week.runs, week.data)
+    totals, peaks = (
         None if answer is None else getattr(week.season, output) if week.season else answer.table
-        for output, answer in answers.items()
-    ]
-    summary = seasonal.summarise(*tables)
-    if (season := seasonal.awaited_season(summary, week.data.as_of)) is None:
+        for output, answer in _with_skill(models).items()
+    )
+    summary = timed = seasonal.summarise(totals, peaks)
+    if peaks is None and week.season and week.season.season_peaks is not None:
+        # Peaks that are too poor to print still tell which season is over.
+        timed = seasonal.summarise(totals, week.season.season_peaks)
+        timed = timed.join(summary, on="season", how="semi")
+    if (season := seasonal.awaited_season(timed, week.data.as_of)) is None:
         return None
     usual = seasonal.usual_totals(week.data, season)
     return summary.filter(season=season).join(usual, on="area", how="left")
@@ -68,7 +72,7 @@ def forecast(
         so_far = places["so_far"].sum() if has_begun else None
         whole = {"name": t("All {places}"), "so_far": so_far, "link": ""}
         rows = [row | whole for row in table.filter(area=WHOLE_WATCH).to_dicts()] + rows
-    first, *others = filter(None, _with_skill(models).values())
+    first, *others = _quoted(models, is_combined=situation.week.season is not None)
     record = skill.for_readers(first, t)
     for peaks in others:
         gain = t("For the peak it was {gain:.0%} less.", gain=peaks.skill.gain)
@@ -86,6 +90,20 @@ def _with_skill(models: SeasonalModels) -> dict[str, Answer | None]:
         output: next((answer for answer in ranked if answer.skill.gain), None)
         for output, ranked in answers.items()
     }
+
+
+def _quoted(models: SeasonalModels, *, is_combined: bool) -> list[Answer]:
+    """The records that are quoted for the total and for the peak.
+
+    The combined forecast has none of its own. The best member's would flatter it, so that of the
+    most tested member stands in.
+    """
+    skilled = [[a for a in ranked if a.skill.gain] for ranked in (models.totals(), models.peaks())]
+    return [
+        max(answers, key=lambda answer: answer.skill.outcomes) if is_combined else answers[0]
+        for answers in skilled
+        if answers
+    ]
 
 
 def _peak_in_words(row: dict[str, Any], situation: Situation, t: Translator) -> dict[str, str]:
