@@ -163,7 +163,7 @@ def test_two_runs_on_different_data_never_mix(site):
         tiny.setup(site.folder, tiny.cases().with_columns(pl.col("cases") * 2)), "2024-W07"
     )
     first.thresholds()
-    for step in (first.transmission, first.record.week):
+    for step in (first.transmission, first.week_store.week):
         with pytest.raises(StoreError, match="other inputs"):
             step()
 

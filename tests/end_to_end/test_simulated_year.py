@@ -178,7 +178,6 @@ def live_a_year(site, instance):
         elif label in (LABELS[9], LABELS[-1]):
             with cProfile.Profile() as profile:
                 execute(job, run_config, tags)
-            profile.dump_stats(site.home / f"{label}.prof")
             site.calls[label] = pstats.Stats(profile).total_calls
         else:
             execute(job, run_config, tags)
