@@ -8,22 +8,38 @@ endif
 
 .PHONY: install demo test test-slow test-services lint constraints check-wheels clean
 
+# What the demo never imports: the UI, models that run only on request, and readers of files.
+NOT_FOR_DEMO := dagster-webserver catboost equinox jax lmfit numpyro optax \
+	datasus-dbc fastexcel pyarrow pyogrio pyproj
+# uv, inside the new environment, installs in a fraction of pip's time.
+UV_INSTALL := UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
+PINNED := --constraint constraints.txt --editable
+
 install: .venv/installed
 
-# uv, inside the new environment, installs in a fraction of pip's time.
-.venv/installed: pyproject.toml constraints.txt
+.venv/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Arbowatch needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check uv
-	UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
-		--constraint constraints.txt --editable '.[dev,postgres,celery]' \
-	|| $(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,postgres,celery]'
-	$(BIN)/python -m compileall -q core plugins reports orchestration
-	@$(BIN)/python -c 'from arbowatch_reports.common.pdf import pdf_problem; print(pdf_problem() or "Installed.")'
+	$(PIP_INSTALL) 'uv>=0.10'
 	@touch $@
 
-demo: install
+.venv/installed: pyproject.toml constraints.txt | .venv/created
+	$(UV_INSTALL) --compile-bytecode $(PINNED) '.[dev,postgres,celery]' \
+	|| $(PIP_INSTALL) $(PINNED) '.[dev,postgres,celery]'
+	$(BIN)/python -m compileall -q core plugins reports orchestration
+	@$(BIN)/python -c 'from arbowatch_reports.common.pdf import pdf_problem; print(pdf_problem() or "Installed.")'
+	@touch .venv/installed-for-demo $@
+
+# Python compiles the few modules that the demo imports sooner than uv would compile them all.
+.venv/installed-for-demo: pyproject.toml constraints.txt | .venv/created
+	@printf '%s\n' $(NOT_FOR_DEMO) > .venv/not-for-demo.txt
+	$(UV_INSTALL) --excludes .venv/not-for-demo.txt $(PINNED) . || $(PIP_INSTALL) $(PINNED) .
+	@touch $@
+
+demo: .venv/installed-for-demo
 	$(BIN)/arbowatch demo
+	@test -f .venv/installed || echo 'Only what the demo needs is installed. Run `make install` for the UI, your own files and the other models.'
 
 test: install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

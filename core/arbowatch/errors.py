@@ -1,6 +1,10 @@
 """The errors that a user sees as a message, without a traceback."""
 
+import re
 from pathlib import Path
+from typing import TypeVar
+
+_Error = TypeVar("_Error", bound=BaseException)
 
 
 class ArbowatchError(Exception):
@@ -38,3 +42,22 @@ class SourceError(ArbowatchError):
 
 class StoreError(ArbowatchError):
     """The store is damaged, full or of a newer format."""
+
+
+def with_install_advice(error: _Error) -> _Error | ArbowatchError:
+    """An error that says what to run, if `error` is for want of one of Arbowatch's dependencies.
+
+    ``make demo`` leaves out those that the demo does not use. Any other `error` is returned as is.
+    """
+    if not isinstance(error, ModuleNotFoundError) or not error.name:
+        return error
+    from importlib.metadata import requires
+
+    package = error.name.partition(".")[0].replace("_", "-")
+    needed = (line for line in requires("arbowatch") or () if "extra ==" not in line)
+    if package not in (re.split(r"[^\w-]", line)[0] for line in needed):
+        return error
+    return ArbowatchError(
+        f"the package {package} is not installed",
+        remedy="Run `make install` in Arbowatch's checkout, or install it again with pip.",
+    )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from arbowatch import configuration
 from arbowatch.configuration import Setup
-from arbowatch.errors import ArbowatchError, InputError, StoreError
+from arbowatch.errors import ArbowatchError, InputError, StoreError, with_install_advice
 from arbowatch.pipeline.inputs import InputLoader
 from arbowatch.reading.api import read_areas
 from arbowatch.registry import installed
@@ -91,6 +91,8 @@ def _run_check(subject: str, check: Callable[[], str]) -> Finding:
     except ArbowatchError as error:
         return Finding("FAIL", subject, str(error), error.exit_code)
     except Exception as error:
+        if isinstance(advice := with_install_advice(error), ArbowatchError):
+            return Finding("FAIL", subject, str(advice), 1)
         return Finding("FAIL", subject, f"{type(error).__name__}: {error}", 1)
 
 

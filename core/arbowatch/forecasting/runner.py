@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from arbowatch.errors import ArbowatchError
+from arbowatch.errors import ArbowatchError, with_install_advice
 from arbowatch.forecasting.validation import checked
 from arbowatch.messages import Message, Skip
 from arbowatch.model import Model, Prediction, Task
@@ -64,6 +64,7 @@ def finished(model: str, prediction: Prediction) -> ModelRun:
 
 def failure(model: str, error: BaseException) -> ModelRun:
     """The run of a model that raised `error`."""
+    error = with_install_advice(error)
     text = str(error) if isinstance(error, ArbowatchError) else f"{type(error).__name__}: {error}"
     reason = Message("The model failed ({error}).", error=" ".join(text.split())[:300])
     return ModelRun(model=model, status="failed", reason=reason)

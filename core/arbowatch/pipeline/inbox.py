@@ -192,6 +192,9 @@ def _summarise(
 ) -> Contents:
     try:
         inputs = read(setup, path)
+    except ModuleNotFoundError:
+        # The file is not at fault, and an older one must not stand in for it.
+        raise
     except Exception as error:
         # One stray file must not stop a week; if it is the only one, the run meets the error again.
         return blank.model_copy(update={"problem": str(error)})

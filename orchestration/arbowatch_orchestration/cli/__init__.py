@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import typer
 
-from arbowatch.errors import ArbowatchError
+from arbowatch.errors import ArbowatchError, with_install_advice
 from arbowatch_orchestration.cli import (
     atlas,
     backtest,
@@ -74,6 +74,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         app()
-    except ArbowatchError as error:
+    except (ArbowatchError, ModuleNotFoundError) as raised:
+        if not isinstance(error := with_install_advice(raised), ArbowatchError):
+            raise
         terminal.say(f"Error: {error}")
         sys.exit(error.exit_code)

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -16,6 +17,9 @@ Host = Annotated[
 
 def ui(config: Config = None, host: Host = "127.0.0.1", port: int = 3000) -> None:
     """Start Dagster's UI and daemon, and serve the bulletins on the next port."""
+    if find_spec("dagster_webserver") is None:
+        # It runs in a process of its own, whose failure would come late and as a traceback.
+        raise ModuleNotFoundError(name="dagster_webserver")
     from arbowatch import configuration
     from arbowatch_orchestration import loading
     from arbowatch_orchestration.deployment import run_services

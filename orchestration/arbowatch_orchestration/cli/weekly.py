@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arbowatch.errors import ArbowatchError, InputError
+from arbowatch.errors import ArbowatchError, InputError, with_install_advice
 from arbowatch_orchestration.cli import terminal
 from arbowatch_orchestration.cli.data import UNNAMED, Data, Language, with_data
 
@@ -92,7 +92,7 @@ def run(
             if len(setups) == 1:
                 raise
             # One watch's trouble must not hold back the bulletins of the others.
-            terminal.say(f"Error in {setup.watch.id}: {error}")
+            terminal.say(f"Error in {setup.watch.id}: {with_install_advice(error)}")
             worst = max(worst, error.exit_code if isinstance(error, ArbowatchError) else 1)
     if not worst and not data.is_own_watch:
         notices.send_heartbeat()

@@ -10,7 +10,7 @@ import dagster as dg
 from pydantic import PrivateAttr
 
 from arbowatch.configuration import Setup
-from arbowatch.errors import ArbowatchError, InputError
+from arbowatch.errors import ArbowatchError, InputError, with_install_advice
 from arbowatch.pipeline.inputs import Counts
 from arbowatch.pipeline.model_process import ModelProcess
 from arbowatch.pipeline.steps import Steps
@@ -103,7 +103,8 @@ class WeekResource(dg.ConfigurableResource):
             yield run
         except dg.RetryRequested:
             raise
-        except Exception as error:
+        except Exception as raised:
+            error = with_install_advice(raised)
             self.cli.errors.append(error)
             if isinstance(error, ArbowatchError):
                 raise dg.Failure(str(error), allow_retries=False) from None
