@@ -150,6 +150,8 @@ class Model(ABC):
             baselines make a new watch's hindcast.
         pretrained: Whether it learnt from other places. The ensemble then uses it alone for an area
             with too short a history for the other members.
+        weather_weeks: How many of the latest weeks of `Snapshot.climate` `predict` reads; None for
+            all. The weekly run loads no more, except for `fit`. With 0, `fit` reads none either.
         baseline: Whether other models are scored against it.
         preferred_for: The outputs for which it wins a tie of records. The first such model
             is also the default of ``scan`` (epidemics) and of ``outlook`` (outlooks).
@@ -167,6 +169,7 @@ class Model(ABC):
     prior_weight: ClassVar[float] = 1.0
     quick: ClassVar[bool] = False
     pretrained: ClassVar[bool] = False
+    weather_weeks: ClassVar[int | None] = None
     baseline: ClassVar[bool] = False
     labels: ClassVar[Labels] = Labels()
     preferred_for: ClassVar[tuple[Output, ...]] = ()

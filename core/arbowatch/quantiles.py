@@ -85,11 +85,21 @@ def at_scores(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
     log(1 + cases) is linear in the score between two levels, and goes on so in the tails.
     """
     logs = np.log1p(values)
-    scores = np.broadcast_to(scores, (*logs.shape[:-1], scores.shape[-1]))
-    left = np.clip(np.searchsorted(NORMAL_SCORES, scores) - 1, 0, len(LEVELS) - 2)
     slopes = np.diff(logs, axis=-1) / np.diff(NORMAL_SCORES)
-    rise = np.take_along_axis(slopes, left, -1) * (scores - NORMAL_SCORES[left])
-    return np.expm1(np.maximum(np.take_along_axis(logs, left, -1) + rise, 0.0))
+    intercepts = logs[..., :-1] - slopes * NORMAL_SCORES[:-1]
+    starts = np.arange(0, slopes.size, slopes.shape[-1]).reshape(*slopes.shape[:-1], 1)
+    segments = starts + _segments(scores)
+    found = np.take(slopes, segments) * scores
+    found += np.take(intercepts, segments)
+    return np.expm1(np.maximum(found, 0.0, out=found), out=found)
+
+
+def _segments(scores: np.ndarray) -> np.ndarray:
+    """The level below each score, within the outer two. Counting beats a binary search here."""
+    below = np.zeros(scores.shape, dtype=np.int8)
+    for knot in NORMAL_SCORES[1:-1].tolist():
+        below += (scores > knot).view(np.int8)
+    return below
 
 
 def score_of(values: np.ndarray, cases: np.ndarray) -> np.ndarray:

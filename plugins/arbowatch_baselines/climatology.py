@@ -19,6 +19,7 @@ class Climatology(Model):
     needs = Needs(years=1)
     baseline = True
     prior_weight = 0.1
+    weather_weeks = 0
 
     def weight(self, horizon: int, step: Step) -> float:
         # Next week has far more to do with this week than with other years.

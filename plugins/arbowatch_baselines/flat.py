@@ -22,6 +22,7 @@ class Flat(Model):
     description = "The last count, spread by past changes"
     baseline = True
     prior_weight = 0.2
+    weather_weeks = 0
 
     def weight(self, horizon: int, step: Step) -> float:
         return self.prior_weight if horizon <= (8 if step == "week" else 3) else 0.0

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from arbowatch_glm.hessian import Effects, HessianFactor, Prior
@@ -62,6 +61,8 @@ class _Point:
 
 def estimate(problem: Problem) -> np.ndarray:
     """The logarithms of the hyperparameters at their posterior mode."""
+    from scipy.optimize import minimize
+
     effects, units = Effects(problem), approximate_scales(problem)
     origin = np.log([HYPERPRIORS[name][0] for name in problem.hyperparameters])
     vector = _initial_effects(effects)

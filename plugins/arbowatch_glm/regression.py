@@ -23,6 +23,7 @@ class ClimateRegression(Model):
     gives = ("outlooks", "forecasts", "effects", "past_outlooks")
     labels = LABELS
     refit = "month"
+    weather_weeks = 0
 
     def weight(self, horizon: int, step: Step) -> float:
         """A monthly model has no weight in a weekly ensemble."""

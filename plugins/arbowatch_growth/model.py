@@ -33,6 +33,7 @@ class Growth(Model):
     refit = "year"
     version = 2
     quick = True
+    weather_weeks = 0
 
     def weight(self, horizon: int, step: Step) -> float:
         return self.prior_weight if horizon <= _HORIZONS[step] else 0.0

@@ -18,6 +18,7 @@ class _Pooled(Model):
     version = 2
     # They add nothing to the default ensemble and are slow, so a watch has to name them.
     weekly = False
+    weather_weeks = 0
     options_type = Settings
     options: Settings
 

@@ -71,6 +71,7 @@ class Pretrained(Model):
     quick = True
     pretrained = True
     labels = _LABELS
+    weather_weeks = 0
     options_type = PretrainedOptions
     options: PretrainedOptions
 

@@ -24,6 +24,7 @@ class Richards(Model):
     refit = "quarter"
     # Its short-term forecasts add nothing to the ensemble.
     prior_weight = 0.0
+    weather_weeks = 0
     options_type = ScanOptions
 
     def fit(self, task: Task, previous: State | None) -> State:

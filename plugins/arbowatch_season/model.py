@@ -17,6 +17,7 @@ class Season(Model):
     needs = Needs(years=3)
     gives = ("forecasts", "season_totals", "season_peaks", "past_totals", "past_peaks")
     preferred_for = ("season_totals", "season_peaks")
+    weather_weeks = 0
     options_type = SeasonOptions
 
     def weight(self, horizon: int, step: Step) -> float:

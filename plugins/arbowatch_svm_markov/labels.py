@@ -62,7 +62,8 @@ def _usual(counted: np.ndarray) -> np.ndarray:
     """The upper quartile of each area's counted periods, over the seasons that have any."""
     some = np.where(counted > 0, counted, np.nan)
     some[~counted.any(axis=1)] = 1
-    return np.nanquantile(some, 0.75, axis=1, method="higher")
+    rank = np.ceil(0.75 * (np.isfinite(some).sum(axis=1) - 1)).astype(int)
+    return np.sort(some, axis=1)[np.arange(len(some)), rank]
 
 
 def read(path: Path, data: Snapshot) -> pl.DataFrame:

@@ -29,6 +29,7 @@ class SvmMarkov(Model):
     # fits only bring the latest month's counts into one small regression.
     refit = "month"
     prior_weight = 0.0
+    weather_weeks = 80
     options_type = SvmOptions
     options: SvmOptions
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
@@ -86,6 +87,9 @@ def _check_runs(model: Model, data: Snapshot, name: str) -> None:
     ):
         stored = FitCache(Store(Path(folder)).fits("contract")).state(model, task)
         _require_equal(answer, _predicted_tables(model, task, stored))
+    if model.weather_weeks is not None and task.data.climate is not None:
+        with rule(name, "must read no more daily weather than its weather_weeks"):
+            _require_equal(answer, _predicted_tables(model, _recent_weather(task, model), stored))
     with rule(name, "must make each hindcast without the counts that came after it was issued"):
         _check_hindcasts(model, task, answer)
     later = make_task(data, _HORIZON)
@@ -94,6 +98,14 @@ def _check_runs(model: Model, data: Snapshot, name: str) -> None:
     for kind, edge_case in _edge_cases(model, task.data):
         with rule(name, f"must answer or raise Skip when {kind}"), suppress(Skip):
             run_model(model, make_task(edge_case, _HORIZON), strict=True)
+
+
+def _recent_weather(task: Task, model: Model) -> Task:
+    data = task.data
+    assert data.climate is not None
+    since = data.calendar.shift(data.as_of, 1) - timedelta(weeks=model.weather_weeks or 0)
+    time = "date" if "date" in data.climate.columns else "period_start"
+    return replace(task, data=replace(data, climate=data.climate.filter(pl.col(time) >= since)))
 
 
 def _predicted_tables(model: Model, task: Task, state: State) -> Tables:

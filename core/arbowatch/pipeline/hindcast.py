@@ -1,7 +1,8 @@
 """Gives a new watch a record, by replaying its last year out of sample on revised counts.
 
-Each origin sees only the periods up to its own, and the models are fitted once, at the first. But
-the counts are today's, so a hindcast scores better than the same forecasts would have in real time.
+Each origin sees only the periods up to its own. To save time the models are fitted once, at the
+first, and the ensemble keeps its prior weights. The counts are today's, so a hindcast scores better
+than the same forecasts would have in real time.
 """
 
 from dataclasses import replace
@@ -40,10 +41,10 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
     plan = replace(plan, horizon=horizon)
     everywhere = _revised(week)
     sample = everywhere.select(track_record.panel(everywhere))
-    archive, fits = MemoryArchive(), FitCache(refit=False)
+    entries, fits = {}, FitCache(refit=False)
 
     def stages_of(data: Snapshot) -> "Stages":
-        stages = replace(week, data=data, plan=plan, archive=archive, fits=fits, runs={})
+        stages = replace(week, data=data, plan=plan, archive=MemoryArchive(), fits=fits, runs={})
         stages.nowcast, stages.reporting = week.nowcast.clear(), week.reporting.clear()
         return stages
 
@@ -54,8 +55,8 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
         stages = stages_of(data.cut(origin))
         if data is sample:
             _share_levels(stages, whole)
-        archive.add(origin, as_hindcast(stages.issued))
-    return archive.entries
+        entries[origin] = as_hindcast(stages.issued)
+    return dict(list(entries.items())[-track_record.WEEKS :])
 
 
 def _origins(data: Snapshot, weeks: int | None) -> list[date]:

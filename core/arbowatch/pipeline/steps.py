@@ -1,6 +1,7 @@
 """The stages as steps of the weekly run, each of which reads the store and writes to it."""
 
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -93,9 +94,18 @@ class Steps:
 
     def model(self, name: str) -> ModelRun:
         """Run one model in this process, from its stored fit if that is current."""
-        run = self._model_stages.run(name)
-        # All models together would hold too much memory.
-        self._model_stages.runs.clear()
+        stages, model = self._model_stages, self._plan.models[name]
+        bare, weeks = stages.task, model.weather_weeks
+        if weeks and not stages.fits.is_current(model, bare):
+            weeks = None
+        try:
+            if weeks != 0:
+                stages.task = replace(bare, data=replace(bare.data, **self._weather(weeks)))
+            run = stages.run(name)
+        finally:
+            # All models together would hold too much memory, and so would the daily weather.
+            stages.task = bare
+            stages.runs.clear()
         self.results.write_run(self.stamp, run)
         return run
 
@@ -154,9 +164,17 @@ class Steps:
 
     @cached_property
     def _model_stages(self) -> Stages:
-        """Only the models read daily weather, and they share one task."""
-        data = self.week_store.snapshot(self.stamp, self.setup.country, weather=True)
-        return self._stages("nowcast", data=data)
+        """The models share one task, whose `climate` has no rows."""
+        data = self.week_store.snapshot(self.stamp, self.setup.country)
+        return self._stages("nowcast", data=replace(data, **self._weather(0)))
+
+    def _weather(self, weeks: int | None) -> dict[str, Any]:
+        """The snapshot's weather tables, with the latest `weeks` of `climate` or all of it."""
+        about = self.week_store.about()
+        calendar = self.setup.country.calendar(about["step"])
+        end = calendar.shift(date.fromisoformat(about["as_of"]), 1)
+        since = None if weeks is None else end - timedelta(weeks=weeks)
+        return self.week_store.weather(self.stamp, since)
 
     def _stages(self, *stored: str, data: Snapshot | None = None) -> Stages:
         """The stages, with the results of the `stored` ones loaded."""

@@ -68,6 +68,17 @@ class FitCache:
             self._memory[name] = self._read(self._bundle_dir, name, data.as_of)
         return self._memory[name].state
 
+    def is_current(self, model: Model, task: Task) -> bool:
+        """Whether `state` would fit nothing."""
+        if members := model.members():
+            return all(self.is_current(member, task) for member in members)
+        if model.refit is None:
+            return True
+        fit = self._latest(_name(model), task.data.as_of)
+        if fit is None or not _still_applies(fit, model, task):
+            return False
+        return not _is_due(fit, model.refit if self._refit else None, task.data)
+
     def _latest(self, name: str, as_of: date) -> _Fit | None:
         if self._bundle_dir is None or (self._read_only and name in self._memory):
             fit = self._memory.get(name)

@@ -85,6 +85,13 @@ class Pieces:
             for index in range(len(stacked.collect_schema()))
         )
 
+    def read_where(self, entry: dict[str, Any], condition: pl.Expr) -> pl.DataFrame:
+        """The rows of an entry's table that meet `condition`, piece by piece."""
+        return pl.concat(
+            pl.scan_parquet(self.checked(name)).filter(condition).collect()
+            for name in entry["pieces"]
+        )
+
     def checked(self, name: str) -> bytes:
         """A piece's file, unless it is missing or damaged."""
         expected = name.removesuffix(".parquet")[_DIGITS + 1 :]

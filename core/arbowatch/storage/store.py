@@ -182,6 +182,15 @@ class BundleDir:
             return self.read(name, only)
         return manifest["values"] | files
 
+    def read_where(self, name: str, key: str, condition: pl.Expr) -> pl.DataFrame | None:
+        """Some rows of one of a bundle's tables, in no set order, without loading it whole."""
+        folder = self.folder / name
+        if (entry := _manifest(folder)["files"].get(key)) is None:
+            return None
+        if "pieces" in entry:
+            return self._pieces.read_where(entry, condition)
+        return self._value(folder, entry).filter(condition)
+
     def verify(self, name: str, sound: set[Path] | None = None) -> None:
         """Raise unless every file of a bundle is there and unchanged.
 

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
+import polars as pl
+
 from arbowatch.country import Country
 from arbowatch.errors import StoreError
 from arbowatch.messages import Message
@@ -150,6 +152,15 @@ class WeekStore:
             **{name: kept[name] for name in ("cases", "areas", "vintages", "enso")},
             **self.read(WEATHER, stamp) if weather else {},
         )
+
+    def weather(self, stamp: str, since: date | None) -> dict[str, pl.DataFrame | None]:
+        """The snapshot's `climate_forecast`, and its `climate` whole or from the day `since`."""
+        if since is None:
+            return self.read(WEATHER, stamp)
+        weather = self.read(WEATHER, stamp, ["climate_forecast"])
+        time = pl.col("^(date|period_start)$")
+        recent = self.bundle_dir.read_where(WEATHER, "climate", pl.any_horizontal(time >= since))
+        return weather | {"climate": None if recent is None else recent.sort("area", time)}
 
     def write_run(self, stamp: str, run: ModelRun, **facts: Any) -> None:
         """Keep what came of one model."""

@@ -136,7 +136,8 @@ def _cases(data: Snapshot, windows: pl.DataFrame) -> pl.DataFrame:
 def _weather(data: Snapshot, windows: pl.DataFrame) -> pl.DataFrame:
     """Means and totals from daily or weekly weather; counts of days need the daily kind."""
     names = (*_WEATHER, *_HUMIDITY)
-    weeks = _with_columns(data.cases, names).lazy()
+    first = windows.select(pl.min("month") - pl.duration(weeks=1)).item()
+    weeks = _with_columns(data.cases, names).lazy().filter(pl.col("period_start") >= first)
     weeks = weeks.select(
         "area", *names, month=data.calendar.middle_expr(pl.col("period_start")).dt.month_start()
     )

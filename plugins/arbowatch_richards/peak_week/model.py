@@ -48,6 +48,7 @@ class PeakWeek(Model):
     refit = "season"
     version = 2
     prior_weight = 0.0
+    weather_weeks = 80
     options_type = PeakWeekOptions
 
     def fit(self, task: Task, previous: State | None) -> State:
