@@ -28,6 +28,7 @@ class SeasonalModels:
 
     def __init__(self, runs: Mapping[str, ModelRun], data: Snapshot) -> None:
         self._data = data
+        self._skills: dict[tuple[str, str], Skill] = {}
         self.predictions: dict[str, Prediction] = {
             name: declared_tables(name, run.prediction, data, again=True)
             for name, run in runs.items()
@@ -61,6 +62,11 @@ class SeasonalModels:
     def _scorer(self) -> SkillScorer:
         return SkillScorer(self._data)
 
+    def _skill(self, model: str, target: str) -> Skill:
+        if (model, target) not in self._skills:
+            self._skills[model, target] = self._scorer.skill(self.predictions[model], target)
+        return self._skills[model, target]
+
     def _ranked(self, output: str, target: str, **selection: object) -> list[Answer]:
         """Skill that core verified comes first, then skill that a model reports of itself.
 
@@ -72,7 +78,7 @@ class SeasonalModels:
             table = getattr(prediction, output)
             table = table.filter(**selection) if table is not None and selection else table
             if table is not None and table.height:
-                answers.append(Answer(name, table, self._scorer.skill(prediction, target)))
+                answers.append(Answer(name, table, self._skill(name, target)))
         models = installed().models
 
         def merit(answer: Answer) -> tuple[float, ...]:

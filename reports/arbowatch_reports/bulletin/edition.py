@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from arbowatch.forecasting.seasonal_models import SeasonalModels
 from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin import area_map, curves, words
@@ -49,7 +48,7 @@ def _sections(
     week: Week, t: Translator, settings: BulletinSettings, links: Links
 ) -> tuple[dict[str, Any], bytes | None]:
     """The templates' context, and the map as a PNG."""
-    situation, left_out = Situation(week), []
+    situation, left_out = Situation.of(week), []
 
     def optional(title: str, make: Callable[..., Any], *arguments: Any) -> Any:
         # Plugins fill the tables behind these sections, so a fault must cost one section only.
@@ -66,7 +65,7 @@ def _sections(
     drawn = outline and area_map.alert_map(situation, outline, numbered, t, links)
     ahead, highest = t("Seasonal outlook"), t("Where incidence is highest")
     scanned = t("Fitted epidemic curves")
-    models = SeasonalModels(week.runs, week.data)
+    models = situation.seasonal_models
     context = {
         "week": week,
         # Operators' own templates know the situation by this name.
@@ -101,4 +100,4 @@ def curve_png(week: Week, language: str) -> bytes:
     t = translator_for(week, language)
     simulated = t("Simulated data: not for public health decisions")
     title = simulated if week.data.country.simulated else ""
-    return curves.as_png(curves.total_curve(Situation(week)), t, title)
+    return curves.as_png(curves.total_curve(Situation.of(week)), t, title)

@@ -1,5 +1,6 @@
 """One area's alert in words."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ from arbowatch.periods import Calendar
 from arbowatch.surveillance.reasons import REASONS
 from arbowatch_reports.common.i18n import UNKNOWN, Translator, plain
 
+_IN_REASONS = set(re.findall(r"\{(\w+)", "".join(REASONS.values())))
 _BELOW_THRESHOLD = ("below_threshold", "receptive", "was_growing", "held")
 # These give the reason for a level below red, whatever the threshold.
 _ABOVE_UNSAID = ("growing", "was_growing", "receptive")
@@ -113,7 +115,8 @@ def reason(row: dict[str, Any], t: Translator) -> str:
         )
     if code not in REASONS:
         return plain(row["reason"])
-    sentences = [t(REASONS[code], **row | {"rt": t.number(row.get("rt"), 1)})]
+    values = {name: row.get(name) for name in _IN_REASONS} | {"rt": t.number(row.get("rt"), 1)}
+    sentences = [t(REASONS[code], **values)]
     if code in _ABOVE_UNSAID and not row["behind"] and _is_above(row):
         sentences.append(t("Cases are already above the epidemic threshold ({threshold}).", **row))
     elif code == "behind" and row["warned"]:

@@ -12,6 +12,7 @@ from arbowatch.errors import InputError
 from arbowatch.settings import BulletinSettings
 from arbowatch_reports.bulletin.links import NO_LINKS
 from arbowatch_reports.bulletin.ranking import LISTED
+from arbowatch_reports.bulletin.sections import annex
 from arbowatch_reports.common import pages, pdf
 from arbowatch_reports.common.i18n import Translator, plain
 
@@ -64,6 +65,7 @@ def _page(
         "contact": settings.contact,
         "logo": _logo(settings.logo),
         "links": NO_LINKS,
+        "annex_table": annex.table,
     }
     try:
         html = jinja.get_template(template).render({"printed": False} | shared | context)

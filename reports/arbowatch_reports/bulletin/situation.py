@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch.arrays import forward_fill
+from arbowatch.forecasting.seasonal_models import SeasonalModels
 from arbowatch.registry import ENSEMBLE
 from arbowatch.results import Week
 from arbowatch.snapshot import OUTCOME_COLUMNS
@@ -100,6 +101,18 @@ class Situation:
                 1e5 * pl.col("recent_cases") / pl.col("population")
             ),
         )
+
+    @classmethod
+    def of(cls, week: Week) -> "Situation":
+        """Made once for a week's bulletins, mail and site, and freed with the week."""
+        if "_situation" not in vars(week):
+            vars(week)["_situation"] = cls(week)
+        return vars(week)["_situation"]
+
+    @cached_property
+    def seasonal_models(self) -> SeasonalModels:
+        """The models that speak of the season, with their records."""
+        return SeasonalModels(self.week.runs, self.week.data)
 
     def within(self, areas: Collection[str]) -> "Situation":
         """Some of these areas, without going back to the week's tables."""

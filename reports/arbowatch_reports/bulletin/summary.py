@@ -91,7 +91,7 @@ def summarise(
     week: Week, language: str, look: BulletinSettings, *, areas: Collection[str] | None = None
 ) -> Summary:
     """Page one for the whole watch, or for the `areas` of one reader."""
-    situation = Situation(week) if areas is None else Situation(week).within(areas)
+    situation = Situation.of(week) if areas is None else Situation.of(week).within(areas)
     return summary_of(situation, translator_for(week, language), look)
 
 

@@ -7,6 +7,7 @@ means the same on every file system.
 
 import hashlib
 import re
+from functools import lru_cache
 
 from arbowatch.files import slug
 
@@ -31,6 +32,7 @@ def region_path(region: str, suffix: str = ".html") -> str:
     return f"regions/{file_stem(region)}{suffix}"
 
 
+@lru_cache(maxsize=1 << 15)
 def file_stem(text: str) -> str:
     """`text` itself if it is a plain code, and otherwise its slug and a hash of it.
 

@@ -241,7 +241,10 @@ class Translator:
         self._nouns |= {"Place": capitalised(one), "Places": capitalised(many)}
 
     def _fill(self, template: str, values: dict[str, Any]) -> str:
-        template = _BY_GENDER.sub(r"\2" if self._is_feminine else r"\1", template)
+        if "{" not in template:
+            return template
+        if "|" in template:
+            template = _BY_GENDER.sub(r"\2" if self._is_feminine else r"\1", template)
         values = self._nouns | values
 
         # Not `str.format`: a stored message or an outside plugin's may hold any braces.

@@ -41,7 +41,7 @@ class Letters:
     ) -> None:
         """`site_url` is the web address of the watch's folder, for links to the places' pages."""
         self._week, self._bulletins, self._settings, self._look = week, bulletins, settings, look
-        self._links, self._situation = Links(site_url), cache(lambda: Situation(week))
+        self._links = Links(site_url)
         self._translator = cache(lambda language: translator_for(week, language))
         self._jinja = cache(
             lambda language: pages.environment(
@@ -50,7 +50,7 @@ class Letters:
         )
         self._whole_summary = cache(
             lambda language: summary_of(
-                self._situation(), self._translator(language), look, self._links
+                Situation.of(week), self._translator(language), look, self._links
             )
         )
         self._curve = cache(lambda language: _optional("its chart", curve_png, week, language))
@@ -169,7 +169,7 @@ class Letters:
 
     def _make_extract(self, language: str, areas: frozenset[str], names: str) -> Extract:
         t = self._translator(language)
-        return Extract(self._situation(), areas, names, t, self._look, self._links)
+        return Extract(Situation.of(self._week), areas, names, t, self._look, self._links)
 
     def _own_names(self, reader: Recipient, most: int) -> str:
         """The reader's areas as they were asked for: a region by its name, a code by its area's."""

@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from arbowatch_reports.common import addresses, pages
 from arbowatch_reports.common.i18n import Translator, capitalised, plain
 from arbowatch_reports.site import places, states
 from arbowatch_reports.site.geography import Geography
-from arbowatch_reports.site.links import Link, links_to
+from arbowatch_reports.site.links import links_to
 from arbowatch_reports.site.translation import TranslateOnLoad, memoised
 
 
@@ -62,7 +63,7 @@ class SiteContext:
         self.translator = translator_for(week, language)
         self.t = memoised(self.translator)
         self.state_names = states.names(self.t)
-        self.situation = Situation(week)
+        self.situation = Situation.of(week)
         self.summary = summary_of(self.situation, self.translator, settings)
         self.areas = places.areas(self.situation)
         self.regions = places.regions(self.situation, self.areas)
@@ -92,10 +93,10 @@ class SiteContext:
         """A template that knows the texts which every page shows."""
         return self._jinja.get_template(name)
 
-    def by_urgency(self, areas: Iterable[str]) -> list[Link]:
-        """Links to some areas, by state and then by name."""
-        links = [self.area_links[area] for area in areas]
-        return sorted(links, key=lambda link: (states.CODES.index(link.state), link.sort_name))
+    def items(self, areas: Iterable[str]) -> Markup:
+        """The list items of some areas, by state and then by name."""
+        links = sorted((self.area_links[area] for area in areas), key=attrgetter("urgency"))
+        return Markup("".join([link.item for link in links]))
 
     def map_of(self, areas: Iterable[str]) -> dict[str, Any]:
         """The `shapes` of some areas, each with its link, and the `view` box that holds them."""

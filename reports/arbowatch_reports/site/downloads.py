@@ -1,50 +1,57 @@
 """Each place's data as CSV."""
 
+import io
 import re
-from collections.abc import Iterator
+from itertools import pairwise
 
+import numpy as np
 import polars as pl
 
 from arbowatch_reports.exports.text_tables import safe_csv
 from arbowatch_reports.site.series import Series
 
-_KEYS = ["area", "period_start"]
+_KEYS = ["place", "period_start"]
 _QUANTILES = {0.05: "low", 0.5: "median", 0.95: "high"}
 _FROM_STATUS = ("cases", "estimate", "incidence", "rt", "level", "intensity", "reporting")
 
 
-def csv_files(series: Series, place_column: str, *, simulated: bool) -> Iterator[tuple[str, str]]:
-    """Each place's id and its CSV: the periods of the status table, then those of the forecast."""
+def csv_files(series: Series, place_column: str, *, simulated: bool) -> list[bytes]:
+    """The CSV of each of `series.ids`: the periods of the status table, then the forecast's."""
     table = _table(series)
     if simulated:
         table = table.with_columns(simulated=True)
     # One call for all places is several times faster. Without the id, no cell holds a line break.
-    header, *lines = table.drop("area").write_csv().splitlines()
-    start = 0
-    for length, place in table["area"].rle().struct.unnest().iter_rows():
-        prefix = f"\n{_cell(place)},"
-        yield (
-            place,
-            prefix.join([f"{place_column},{header}", *lines[start : start + length]]) + "\n",
-        )
-        start += length
+    table.drop("place").write_csv(file := io.BytesIO())
+    text = file.getvalue()
+    line_ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    rows = np.bincount(table["place"].to_numpy(), minlength=len(series.ids))
+    ends = line_ends[np.concatenate([[0], rows.cumsum()])].tolist()
+    header = f"{place_column},".encode() + text[: ends[0]]
+    return [
+        header + text[start:end].replace(b"\n", f"\n{_cell(place)},".encode()) + b"\n"
+        for place, (start, end) in zip(series.ids, pairwise(ends), strict=True)
+    ]
 
 
 def _table(series: Series) -> pl.DataFrame:
     level, is_ahead = pl.col("quantile").round(3), pl.col("period_start") > series.periods[-1]
     ranges = (
-        series.quantiles.filter(level.is_in(list(_QUANTILES)))
+        series.quantiles.lazy()
         .group_by(_KEYS)
         .agg(
-            pl.col("value").filter(level == q).first().round(1).alias(name)
+            pl.when(level == q).then("value").max().round(1).alias(name)
             for q, name in _QUANTILES.items()
         )
     )
-    weather = series.weather.with_columns(pl.selectors.float().round(1))
-    status = series.status.select(*_KEYS, *(c for c in _FROM_STATUS if c in series.status.columns))
+    weather = series.weather.lazy().drop("area").with_columns(pl.selectors.float().round(1))
+    thresholds = series.thresholds.lazy().select(*_KEYS, pl.col("threshold").round(1))
+    known = (name for name in _FROM_STATUS if name in series.status.columns)
     return (
-        status.join(ranges, on=_KEYS, how="full", coalesce=True)
-        .join(series.thresholds.select(*_KEYS, pl.col("threshold").round(1)), on=_KEYS, how="left")
+        series.status.lazy()
+        .select(*_KEYS, *known)
+        .join(ranges, on=_KEYS, how="full", coalesce=True)
+        .drop_nulls("place")
+        .join(thresholds, on=_KEYS, how="left")
         .join(weather, on=_KEYS, how="left")
         .with_columns(
             estimate_low=pl.when(~is_ahead).then("low"),
@@ -61,6 +68,7 @@ def _table(series: Series) -> pl.DataFrame:
             pl.exclude(*_KEYS, "cases", "^(estimate|forecast).*$", *_QUANTILES.values()),
         )
         .sort(_KEYS)
+        .collect()
     )
 
 

@@ -151,7 +151,9 @@ def _elements(layers: dict[str, list[str]]) -> list[str]:
 
 
 def _strips(codes: np.ndarray) -> list[str]:
-    return _elements({f"s-{state}": svg.runs(codes == i) for i, state in enumerate(states.CODES)})
+    marked = {f"s-{state}": codes == i for i, state in enumerate(states.CODES)}
+    layers = {name: svg.runs(cells) for name, cells in marked.items() if cells.any()}
+    return _elements(layers) if layers else [""] * len(codes)
 
 
 def _count_ticks(top: np.ndarray, t: Translator) -> list[tuple[str, str, str]]:

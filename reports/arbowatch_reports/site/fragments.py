@@ -36,3 +36,21 @@ def table_rows(rows: Iterable[Sequence[str]]) -> Markup:
         .replace("\x03", "</td><td>")
         .replace("\x04", "</td></tr>\n")
     )
+
+
+def key_figures(rows: Iterable[tuple[str, str, str]]) -> Markup:
+    """A list of labels, values and notes. None may hold a control character."""
+    text = escape("".join([f"\x01{label}\x02{value}\x03{note}\x04" for label, value, note in rows]))
+    items = (
+        text.replace("\x01", "<div><dt>")
+        .replace("\x02", '</dt><dd class="value">')
+        .replace("\x03", '</dd><dd class="note">')
+        .replace("\x04", "</dd></div>\n")
+    )
+    return Markup(f'<dl class="figures">\n{items}</dl>')
+
+
+def legend(entries: Iterable[tuple[str, str, str]]) -> Markup:
+    """A chart's key, from the element, the class and the name of each entry."""
+    entry = Markup('<span><{0} class="{1}"></{0}>{2}</span>')
+    return Markup("").join(entry.format(*values) for values in entries)

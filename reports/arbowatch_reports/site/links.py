@@ -28,6 +28,11 @@ class Link:
         return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
     @cached_property
+    def urgency(self) -> tuple[int, str]:
+        """Sorts by state and then by name."""
+        return states.CODES.index(self.state), self.sort_name
+
+    @cached_property
     def item(self) -> Markup:
         """The list item, which is made once however many neighbours list it."""
         return self.item_with("")

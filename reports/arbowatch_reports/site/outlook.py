@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from arbowatch.forecasting.seasonal_models import SeasonalModels
 from arbowatch_reports.bulletin.sections import season
 from arbowatch_reports.bulletin.situation import Situation
 from arbowatch_reports.common import model_labels
@@ -24,7 +23,7 @@ class Outlook:
 def outlooks(situation: Situation, t: Translator) -> dict[str, Outlook]:
     """The outlook of each area that has one. As in the bulletin, only shown skill counts."""
     week = situation.week
-    models, found = SeasonalModels(week.runs, week.data), defaultdict[str, Outlook](Outlook)
+    models, found = situation.seasonal_models, defaultdict[str, Outlook](Outlook)
     if (summary := season.shown(week, models)) is not None:
         for row in summary.iter_rows(named=True):
             if figures := _figures(row, situation, t):

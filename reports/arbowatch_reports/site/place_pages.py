@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from arbowatch.settings.alerts import AlertRules
 from arbowatch.surveillance.levels import receptivity_criteria
@@ -14,7 +17,7 @@ from arbowatch_reports.common.i18n import capitalised
 from arbowatch_reports.site import figures, reliability, states, weather
 from arbowatch_reports.site.case_figures import CaseFigures
 from arbowatch_reports.site.context import SiteContext
-from arbowatch_reports.site.fragments import chart, table_rows
+from arbowatch_reports.site.fragments import chart, key_figures, legend, table_rows
 from arbowatch_reports.site.outlook import outlooks
 from arbowatch_reports.site.places import Places
 
@@ -46,17 +49,22 @@ def place_pages(site: SiteContext, places: Places, rules: AlertRules) -> Iterato
     has_estimate = np.isfinite(series.estimated).any(axis=1).tolist()
     has_threshold = np.isfinite(series.threshold).any(axis=1).tolist()
     has_forecast = np.isfinite(series.intervals[0, :, past:]).any(axis=1).tolist()
-    names = list(site.state_names.items())
-    template = site.template("place.html")
     is_weekly = series.calendar.step == "week"
     cases_heading = t("Cases a week") if is_weekly else t("Cases a month")
+    template = site.template("place.html")
     shared = {
         "cases_heading": cases_heading,
         "period_heading": t("Week") if is_weekly else t("Month"),
-        "season_key": figures.season_key(series, t),
+        "season_key": legend(("i", f"line {k}", name) for k, name in figures.season_key(series, t)),
     }
+
+    @cache
+    def states_key(*is_seen: bool) -> Markup:
+        shown = compress(site.state_names.items(), is_seen)
+        return legend(("span", f"swatch s-{code}", name) for code, name in shown)
+
     for index, row in enumerate(places.rows):
-        place = row["area"]
+        place, outlook = row["area"], seasons.get(row["area"])
         page = {
             # A region often has the name of its main town.
             "name": row["name"] if is_area else t("{name} (region)", name=row["name"]),
@@ -65,7 +73,7 @@ def place_pages(site: SiteContext, places: Places, rules: AlertRules) -> Iterato
             "csv": places.path(place, ".csv"),
             "status": _status(site, row, with_action=is_area),
             "caveats": [*filter(None, [reliability.reporting_caveat(row, t)]), *site.caveats],
-            "figures": counts.key_figures(index, row),
+            "figures": key_figures(counts.key_figures(index, row)),
             "has_estimate": has_estimate[index],
             "has_threshold": has_threshold[index],
             "has_forecast": has_forecast[index],
@@ -73,22 +81,23 @@ def place_pages(site: SiteContext, places: Places, rules: AlertRules) -> Iterato
             **counts.stepper_data(index),
             "table": table_rows(counts.table(index)),
             "cases_chart": chart(cases_charts, index, cases_heading),
-            "outlook": seasons.get(place),
+            "outlook": outlook,
+            "outlook_figures": key_figures(outlook.figures) if outlook and outlook.figures else "",
             "seasons": table_rows(counts.seasons(index)),
             "seasons_chart": chart(
                 season_charts, index, t("This season and earlier ones"), "seasons"
             ),
-            "states": [name for name, is_seen in zip(names, seen[index], strict=True) if is_seen],
+            "states": states_key(*seen[index]),
             "weather": [
                 (m, m.sentences[index], chart(m.charts, index, m.heading, "low"))
                 for m in measures
                 if m.sentences[index] is not None
             ],
-            "reporting": completeness[index],
-            "record": records.get(place),
+            "reporting": " ".join(completeness[index]),
+            "record": " ".join(records.get(place, ())),
             **(_around_area(site, place) if is_area else _inside_region(site, place)),
         }
-        yield places.path(place), template.render(shared, page=page)
+        yield places.path(place), template.render(shared | page)
 
 
 def _status(site: SiteContext, row: dict[str, Any], *, with_action: bool) -> Status:
@@ -112,7 +121,7 @@ def _status(site: SiteContext, row: dict[str, Any], *, with_action: bool) -> Sta
 def _around_area(site: SiteContext, area: str) -> dict[str, Any]:
     return {
         "region": site.region_links.get(site.region_of[area]),
-        "neighbours": site.by_urgency(site.geography.neighbours.get(area, ())),
+        "neighbours": site.items(site.geography.neighbours.get(area, ())),
         "members": None,
     }
 
@@ -122,6 +131,6 @@ def _inside_region(site: SiteContext, region: str) -> dict[str, Any]:
     return {
         "region": None,
         "neighbours": None,
-        "members": site.by_urgency(members),
+        "members": site.items(members),
         **site.map_of(members),
     }

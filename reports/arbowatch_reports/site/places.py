@@ -90,7 +90,7 @@ def regions(situation: Situation, members: Places) -> Places | None:
         thresholds=own["thresholds"],
         quantiles=_shown_quantiles(quantiles.select(_QUANTILE_COLUMNS)),
         weather=members.series.weather.join(week.alerts.select("area", "region"), on="area")
-        .drop("area")
+        .drop("area", "place")
         .rename({"region": "area"})
         .group_by(_KEYS)
         .mean(),

@@ -9,16 +9,17 @@ import numpy as np
 import polars as pl
 
 from arbowatch.periods import Calendar
-from arbowatch.quantiles import position
 from arbowatch_reports.site import states
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 LOW, LOWER_QUARTILE, MEDIAN, UPPER_QUARTILE, HIGH = range(len(QUANTILES))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Series:
     """Areas or regions. Each table has `period_start`, and names the place in its column `area`.
+
+    To each is added `place`, the index among `ids`, which is far quicker to look up.
 
     Attributes:
         counts: Places × `periods` of the reported cases, NaN where there is no count.
@@ -38,6 +39,11 @@ class Series:
     thresholds: pl.DataFrame
     quantiles: pl.DataFrame
     weather: pl.DataFrame
+
+    def __post_init__(self) -> None:
+        place = pl.col("area").cast(pl.Enum(self.ids), strict=False).to_physical()
+        for name in ("status", "thresholds", "quantiles", "weather"):
+            setattr(self, name, getattr(self, name).with_columns(place=place))
 
     @cached_property
     def recent(self) -> list[date]:
@@ -96,16 +102,22 @@ class Series:
 
     def states(self, periods: Sequence[date]) -> np.ndarray:
         """Places × `periods` of indices into `states.CODES`; NaN before the status table starts."""
-        return self.matrix(self.status, position(pl.col("shown"), states.CODES), periods)
+        code = pl.col("shown").cast(pl.Enum(states.CODES)).to_physical()
+        return self.matrix(self.status, code, periods)
 
     def matrix(self, table: pl.DataFrame, value: pl.Expr, periods: Sequence[date]) -> np.ndarray:
-        """A value of one of the tables as places × `periods`, NaN where it has no row."""
+        """A value of one of the tables as places × consecutive `periods`; NaN without a row."""
         values = np.full((len(self.ids), len(periods)), np.nan)
-        cells = table.filter(pl.col("period_start").is_between(periods[0], periods[-1])).select(
-            position(pl.col("area"), self.ids),
-            position(pl.col("period_start"), periods),
-            value.cast(pl.Float64).alias("value"),
+        days, start = pl.Series(periods).to_physical().to_numpy(), pl.col("period_start")
+        cells = (
+            table.lazy()
+            .select("place", start, value.cast(pl.Float64).alias("value"))
+            .filter(start.is_between(periods[0], periods[-1]))
+            .drop_nulls()
+            .collect()
         )
-        place, period, known = (column.to_numpy() for column in cells.drop_nulls())
-        values[place, period] = known
+        place, day, known = (column.to_physical().to_numpy() for column in cells)
+        columns = np.zeros(days[-1] - days[0] + 1, dtype=int)
+        columns[days - days[0]] = range(len(days))
+        values[place, columns[day - days[0]]] = known
         return values

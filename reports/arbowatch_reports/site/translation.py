@@ -1,5 +1,6 @@
 """Translates each text once, since thousands of pages ask for the same ones."""
 
+import json
 import re
 from functools import cache
 from typing import Any, cast
@@ -9,16 +10,30 @@ from markupsafe import escape
 
 from arbowatch_reports.common.i18n import Translator
 
-_FIXED_TEXT = re.compile(r'\{\{ t\("([^"\\]*)"\) \}\}')
+_CONSTANT = re.compile(r'\{\{ (?:t\("([^"\\]*)"\)|(\w+)) \}\}')
 
 
 class TranslateOnLoad(Extension):
-    """Puts the translation of each text without values into the template's source."""
+    """Puts into a template's source what is the same on every page.
+
+    That is the translation of each text without values, and each global that is a text. So a
+    template must not give a variable of its own the name of such a global.
+    """
 
     def preprocess(self, source: str, name: str | None, filename: str | None = None) -> str:
-        t = cast(Translator, self.environment.globals["t"])
-        # A brace in a translation must not be taken for Jinja's.
-        return _FIXED_TEXT.sub(lambda call: str(escape(t(call[1]))).replace("{", "&#123;"), source)
+        known = self.environment.globals
+        t = cast(Translator, known["t"])
+
+        def replaced(found: re.Match[str]) -> str:
+            value = t(found[1]) if found[1] is not None else known.get(found[2])
+            return _literal(value) if isinstance(value, str) else found[0]
+
+        return _CONSTANT.sub(replaced, source)
+
+
+def _literal(text: str) -> str:
+    """Jinja joins this to the text around it, and takes no brace in it for its own."""
+    return f"{{{{ {json.dumps(str(escape(text)), ensure_ascii=False)}|safe }}}}"
 
 
 class _Memo:

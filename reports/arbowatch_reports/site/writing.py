@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -42,19 +43,23 @@ def write_pages(
     with _replacing_folders(folder) as staging:
         # Unlike `write_atomic` this does not wait for the disk, which for thousands of files takes
         # minutes. They can all be made again from the store.
-        for path, text in _files(site, rules or AlertRules()):
-            (staging / path).write_bytes(text.encode())
+        for path, content in _files(site, rules or AlertRules()):
+            (staging / path).write_bytes(content)
     write_atomic(folder / STATE_PATH, latest.state_json(site, revision))
     return len(site.area_links) + len(site.region_links)
 
 
-def _files(site: SiteContext, rules: AlertRules) -> Iterator[tuple[str, str]]:
+def _files(site: SiteContext, rules: AlertRules) -> Iterator[tuple[str, bytes]]:
     simulated = site.situation.week.data.country.simulated
-    for places in filter(None, (site.areas, site.regions)):
-        yield from place_pages(site, places, rules)
-        for place, text in downloads.csv_files(places.series, places.kind, simulated=simulated):
-            yield places.path(place, ".csv"), text
-    yield PLACES_PATH, overview(site)
+    # The tables are Polars' work, which goes on while Python writes the pages.
+    with ThreadPoolExecutor(1) as pool:
+        for places in filter(None, (site.areas, site.regions)):
+            series = places.series
+            tables = pool.submit(downloads.csv_files, series, places.kind, simulated=simulated)
+            yield from ((path, html.encode()) for path, html in place_pages(site, places, rules))
+            for place, table in zip(series.ids, tables.result(), strict=True):
+                yield places.path(place, ".csv"), table
+    yield PLACES_PATH, overview(site).encode()
 
 
 @contextmanager

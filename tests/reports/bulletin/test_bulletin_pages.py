@@ -14,7 +14,7 @@ from pypdf import PdfReader
 from arbowatch import InputError, Prediction
 from arbowatch.results import ModelRun
 from arbowatch.settings import BulletinSettings
-from arbowatch_reports.bulletin import ArchiveEntry, curve_png, render, render_archive
+from arbowatch_reports.bulletin import ArchiveEntry, area_map, curve_png, render, render_archive
 from arbowatch_reports.bulletin.sections import cards
 from arbowatch_reports.bulletin.sections.quality import quality
 from arbowatch_reports.bulletin.situation import Situation
@@ -236,3 +236,15 @@ def test_levels_keep_their_order_in_greyscale_and_for_colour_blind_readers():
     for vision in visions:
         luminance = ((rgb + 0.055) / 1.055) ** 2.4 @ np.transpose(vision) @ [0.2126, 0.7152, 0.0722]
         assert (np.diff(116 * np.cbrt(luminance)) > 10).all()
+
+
+@needs_pdf
+def test_a_map_of_very_many_areas_is_a_picture(busy, monkeypatch):
+    monkeypatch.setattr(area_map, "_MOST_PATHS", 5)
+    monkeypatch.setattr(cards, "CARDS", 1)
+    bulletin = render(busy, "en", LOOK)
+    assert "<g fill" not in bulletin.html
+    (picture,) = PdfReader(io.BytesIO(bulletin.pdf)).pages[0].images
+    colours = {"#" + bytes(colour).hex() for _, colour in picture.image.convert("RGB").getcolors()}
+    shown = set(busy.alerts["intensity"].drop_nulls())
+    assert {name for name, fill in palette.INTENSITY_FILL.items() if fill in colours} == shown
