@@ -1,4 +1,4 @@
-"""What the benchmarks share: the reference data, a stopwatch and the verdict line."""
+"""What the benchmarks share: the reference data and a stopwatch."""
 
 import os
 import resource
@@ -47,8 +47,3 @@ def peak_gb() -> float:
     """The most memory that this process has held."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-
-def verdict(target: str, figure: str, met: bool) -> None:
-    """Print one target with its measured figure."""
-    print(f"{'met   ' if met else 'MISSED'}  {target}: {figure}", flush=True)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch.scoring.scores import wis
-from common import reference, verdict
+from common import reference
 
 SHARES = (95, 90, 80, 50)
 COLUMNS = [*(f"lower_{s}" for s in SHARES), "pred", *(f"upper_{s}" for s in SHARES[::-1])]
@@ -35,10 +35,7 @@ def main() -> None:
             f"{agree.sum()} of {len(agree)} scores; relative gap: median {np.median(gaps):.1e}, "
             f"largest {gaps.max():.1e}"
         )
-        if test == 2:
-            verdict("test 2 reproduces to four digits", figure, bool(agree.all()))
-        else:
-            print(f"        test 1: {figure}")
+        print(f"Test {test}, agreeing to four digits: {figure}")
 
 
 if __name__ == "__main__":

@@ -251,7 +251,7 @@ class Features:
         """A seasonal profile at `offset` from each origin, under a triangular kernel."""
         reach = 3 if self._weekly else 0
         shifts = np.arange(-reach, reach + 1)
-        values = [self._at(profile, offset + shift) for shift in shifts]
+        values = [self._at(profile, offset + shift) for shift in shifts.tolist()]
         return np.average(values, axis=0, weights=reach + 1 - np.abs(shifts))
 
     def _at(self, series: np.ndarray, offset: int = 0) -> np.ndarray:

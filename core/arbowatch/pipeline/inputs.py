@@ -185,8 +185,9 @@ class InputLoader:
             watched = cases if download.areas is None else download.areas
             areas = areas.join(watched, on="area", how="semi")
         starts = cases["period_start"].unique()
+        fields: dict[str, Any] = vars(download) | {"cases": cases, "areas": areas}
         return Counts(
-            **vars(download) | {"cases": cases, "areas": areas},
+            **fields,
             step="month" if len(starts) > 1 and (starts.dt.day() == 1).all() else "week",
             listed=frozenset(() if areas is None else areas["area"]),
             origin=source.name,

@@ -144,11 +144,11 @@ def _time_numbers(table: pl.DataFrame) -> pl.Series | None:
     if "season" in complete and complete["season"].dtype.is_integer():
         return complete["season"]
     times = (complete[name] for name in _TIME_COLUMNS if name in complete)
-    days = next((column for column in times if column.dtype == pl.Date), None)
-    if days is None:
+    dates = next((column for column in times if column.dtype == pl.Date), None)
+    if dates is None:
         return None
     # Looking each day up is several times as fast as working out its month.
-    days = days.to_physical().to_numpy()
+    days = dates.to_physical().to_numpy()
     first = days.min()
     months = np.arange(first, days.max() + 1).astype("M8[D]").astype("M8[M]").astype(np.int32)
     bytes_a_month = table.estimated_size() / (months[-1] - months[0] + 1)

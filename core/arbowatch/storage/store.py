@@ -96,7 +96,8 @@ class Store:
         """
         used: set[str] = set()
         # Unlike a glob, this does not pass over a folder that cannot be listed.
-        for folder, _, files in os.walk(self.root / "watches" / watch, _unlisted, followlinks=True):
+        root = self.root / "watches" / watch
+        for folder, _, files in os.walk(root, onerror=_unlisted, followlinks=True):
             if _MANIFEST in files and Path(folder) not in without:
                 used.update(*map(names_in, _manifest(Path(folder))["files"].values()))
         return [path for path in self.pieces(watch).files() if path.name not in used]

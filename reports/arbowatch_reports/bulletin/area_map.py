@@ -90,7 +90,7 @@ def alert_map(
     """
     rows = situation.alerts.select("area", "name", "state", "intensity").rows()
     warned = [area for area in situation.having("warned")["area"] if area in outline.shapes]
-    labels = {key: places.label(*key, t) for key in {row[2:] for row in rows}}
+    labels = {key: places.label(key[0], key[1], t) for key in {row[2:] for row in rows}}
     fills = dict.fromkeys(outline.shapes, _SURROUNDINGS)
     return AreaMap(
         outline,
@@ -169,7 +169,7 @@ def as_png(drawn: AreaMap, summary: Summary, t: Translator) -> bytes:
     drawing = Drawing(width, below + 22 * rows + 4, backdrop)
     if summary.simulated:
         drawing.text(width / 2, 18, summary.simulated, 16, anchor="middle")
-    dots = [circle(*(corner + dot), 4 * drawn.detail) for dot in drawn.dots]
+    dots = [circle(x, y, 4 * drawn.detail) for x, y in (corner + dot for dot in drawn.dots)]
     drawing.polygons(dots, palette.INK, stroke="#ffffff", width=drawn.detail)
     leaders = [corner + np.array([(pin.x, pin.y), pin.to]) for pin in drawn.pins]
     drawing.lines(leaders, "#ffffff", 3.6)

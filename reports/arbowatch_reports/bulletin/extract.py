@@ -50,7 +50,7 @@ class Extract:
     @cached_property
     def map_png(self) -> bytes | None:
         """The areas among their neighbours; None without boundaries."""
-        return self._map and area_map.as_png(self._map, self.summary, self._t)
+        return area_map.as_png(self._map, self.summary, self._t) if self._map else None
 
     @cached_property
     def curve_pngs(self) -> dict[str, bytes]:
@@ -88,5 +88,7 @@ class Extract:
     def _map(self) -> area_map.AreaMap | None:
         situation = self.situation
         outline = area_map.around(situation.week.data.areas, situation.alerts["area"].to_list())
+        if not outline:
+            return None
         numbered = [own.area for own in self.places]
-        return outline and area_map.alert_map(situation, outline, numbered, self._t, self._links)
+        return area_map.alert_map(situation, outline, numbered, self._t, self._links)

@@ -61,8 +61,12 @@ def rank_alerts(
     table = (
         alerts.with_columns(
             pl.col("warning", "new_warning").fill_null(False),
-            name=pl.Series([plain(name or "") or plain(area) for name, area in names], dtype=str),
-            region=pl.Series([plain(name or "") or None for name in alerts["region"]], dtype=str),
+            name=pl.Series(
+                [plain(name or "") or plain(area) for name, area in names], dtype=pl.String
+            ),
+            region=pl.Series(
+                [plain(name or "") or None for name in alerts["region"]], dtype=pl.String
+            ),
             population=pl.when(pl.col("population") > 0).then("population").cast(pl.Float64),
             intensity=pl.when(level == "red").then("intensity"),
             weeks_in_alert=pl.col("weeks_in_alert").fill_null(0),

@@ -60,7 +60,7 @@ def completeness(series: Series, t: Translator) -> list[list[str]]:
         counted.tolist(),
         shares.tolist(),
         (estimated > reported).tolist(),
-        series.unsettled[:, latest].any(axis=1).tolist(),
+        (series.unsettled[:, latest].sum(axis=1) > 0).tolist(),
         strict=True,
     ):
         sentences = [

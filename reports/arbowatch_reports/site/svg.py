@@ -51,7 +51,7 @@ def ranges(low: np.ndarray, high: np.ndarray) -> list[str]:
 
 def runs(marked: np.ndarray, y: int = 1) -> list[str]:
     """Horizontal strokes at the height `y` over each run of marked periods."""
-    edges = np.diff(marked.astype(np.int8), prepend=0, append=0)
+    edges = np.diff(marked.astype(np.int8), prepend=0, append=0).astype(np.int8)
     x = STEP * np.arange(edges.shape[1])
     tokens = np.array([[f"H{at}", "", f"M{at} {y}"] for at in x], dtype="S")
     return _joined(tokens[np.arange(len(x)), edges + 1])

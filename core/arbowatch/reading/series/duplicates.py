@@ -89,7 +89,7 @@ def _explain(rows: Rows, splitting: pl.DataFrame) -> tuple[str, str]:
     cause = f"; the rows differ in {described}"
     if years := [i for i in positions if hints.holds_years(table, i)]:
         return cause, f"If that is their year, give {hints.column_option('year', table, years[0])}."
-    if (status := rows.headers.get("status")) in (table.headers[i] for i in positions):
+    if (status := rows.headers.get("status")) in [table.headers[i] for i in positions]:
         return cause, (
             f"Choose the values that are cases with --where '{status}=A|B', and give --rows parts"
             " to add them up."

@@ -87,7 +87,7 @@ def _settle_new_year(rows: Rows) -> None:
         month = map_unique(rows["month"], _month_number, pl.Int16)
         early, late = (month == 12) & (rows[NUMBER] == 1), (month == 1) & (rows[NUMBER] >= 52)
         shift = (early.cast(pl.Int16) - late.cast(pl.Int16)).fill_null(0)
-        if moved := (shift != 0).sum():
+        if moved := int((shift != 0).sum()):
             rows[YEAR], rows[MERGED] = rows[YEAR] + shift, shift != 0
             header = rows.headers["month"]
             rows.remark(f"by {header}, the week of {counted(moved, 'row')} is of the adjacent year")

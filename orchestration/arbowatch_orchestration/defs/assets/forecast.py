@@ -56,7 +56,7 @@ def alerts(context: dg.AssetExecutionContext, week: WeekResource) -> dg.Material
         regions = run.week_store.bundle_dir.read("alerts", [name]).get(name)
     urgent = table.filter(pl.col("warning") | pl.col("level").is_in(["orange", "red"]))
     urgent = urgent.sort("population", descending=True, nulls_last=True).head(25)
-    metadata = {
+    metadata: dict[str, Any] = {
         **{level: int((table["level"] == level).sum()) for level in tables.LEVELS},
         "warnings": int(table["warning"].sum()),
         "priority_areas": table_metadata(urgent.select(_SHOWN)),

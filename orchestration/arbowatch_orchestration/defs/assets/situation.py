@@ -54,7 +54,7 @@ def nowcast(context: dg.AssetExecutionContext, week: WeekResource) -> dg.Materia
     if note := reporting_notes.replaced_note(data, table):
         week.warn(context, note)
     latest = table.filter(period_start=data.as_of, quantile=0.5)
-    metadata = {
+    metadata: dict[str, Any] = {
         "method": ", ".join(table["method"].unique().sort()),
         "estimate_for_last_period": round(float(latest["value"].sum())),
     }
