@@ -1,5 +1,6 @@
-"""Times an ``arbowatch`` command as a user runs it, with the memory of all its processes."""
+"""Times a command as a user runs it, with the memory of all its processes."""
 
+import os
 import re
 import subprocess
 import sys
@@ -10,27 +11,44 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from common import timed
+
+OURS = Path(sys.executable).with_name("arbowatch")
 _STAGE = re.compile(r"^\[\d+/\d+ [\d.]+ s\] (\S+)$")
 
 
 @dataclass
 class Cost:
-    """Seconds on the clock and the most GB held at once; `stages` has the same for each stage."""
+    """Seconds on the clock and of CPU, and the most GB held at once.
+
+    `stages` has the seconds and GB of each step of a week.
+    """
 
     seconds: float
+    cpu: float
     gb: float
     stages: dict[str, tuple[float, float]]
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.gb:.2f} GB"
+        return f"{self.seconds:.1f} s, {self.cpu:.1f} s of CPU, {self.gb:.2f} GB"
+
+    def over(self, other: "Cost") -> str:
+        """The three ratios to another run."""
+        ratios = self.seconds / other.seconds, self.cpu / other.cpu, self.gb / other.gb
+        return "{:.2f} of the time, {:.2f} of the CPU, {:.2f} of the memory".format(*ratios)
 
 
-def cost(*arguments: object, cwd: Path) -> Cost:
-    """Run the command in `cwd`. Memory is read from /proc five times a second, so on Linux."""
-    command = [Path(sys.executable).with_name("arbowatch"), *map(str, arguments)]
+def cost(*arguments: object, cwd: Path, program: Path | str = OURS) -> Cost:
+    """Run the program in `cwd`. Memory is read from /proc five times a second, so on Linux."""
+    cwd.mkdir(parents=True, exist_ok=True)
+    command = list(map(str, (program, *arguments)))
+    # Another installation must not import this one's code.
+    environment = {k: v for k, v in os.environ.items() if program == OURS or k != "PYTHONPATH"}
     began, peaks = {"start": time.perf_counter()}, {"start": 0.0}
-    with tempfile.NamedTemporaryFile() as log, Path(log.name).open() as said:
-        process = subprocess.Popen(command, cwd=cwd, stdout=subprocess.DEVNULL, stderr=log)
+    with timed() as timing, tempfile.NamedTemporaryFile() as log, Path(log.name).open() as said:
+        process = subprocess.Popen(
+            command, cwd=cwd, env=environment, stdout=subprocess.DEVNULL, stderr=log
+        )
         while process.returncode is None:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.2)
@@ -42,18 +60,24 @@ def cost(*arguments: object, cwd: Path) -> Cost:
             stage_now = next(reversed(peaks))
             peaks[stage_now] = max(peaks[stage_now], _held(process.pid) / 1e9)
     if process.returncode:
-        sys.exit(f"arbowatch {arguments[0]} ended with {process.returncode}")
+        sys.exit(f"{' '.join(command)} ended with {process.returncode}")
     times = [*began.values(), time.perf_counter()]
     stages = {n: (b - a, peaks[n]) for n, (a, b) in zip(began, pairwise(times), strict=True)}
-    return Cost(times[-1] - times[0], max(peaks.values()), stages)
+    return Cost(timing.wall, timing.cpu, max(peaks.values()), stages)
 
 
 def print_stages(costs: dict[str, Cost]) -> None:
-    """A Markdown table of each run's seconds and GB by stage."""
-    print(f"\n| Stage | {' | '.join(costs)} |\n|---|{'---|' * len(costs)}")
+    """A Markdown table of each run's seconds and GB by step."""
+    print(f"\n| Step | {' | '.join(costs)} |\n|---|{'---|' * len(costs)}")
     for stage in next(iter(costs.values())).stages:
-        cells = ("{:.0f} s, {:.1f} GB".format(*run.stages[stage]) for run in costs.values())
+        cells = ("{:.1f} s, {:.1f} GB".format(*run.stages[stage]) for run in costs.values())
         print(f"| {stage} | {' | '.join(cells)} |", flush=True)
+
+
+def megabytes(folder: Path, pattern: str = "**/*") -> float:
+    """The size of the files that match, with a file that has several names counted once."""
+    files = (path.lstat() for path in folder.glob(pattern) if path.is_file())
+    return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
 
 
 def _held(pid: int) -> int:
