@@ -155,10 +155,12 @@ def test_the_schedule_keeps_the_watchs_time_and_catches_up(tmp_path):
                 datetime(2024, 2, 20, 11, tzinfo=UTC),
                 repository_def=defs.get_repository_def(),
             )
-            return [
-                (run.partition_key, run.run_config["ops"]["mail"]["config"]["send"])
-                for run in schedule.evaluate_tick(context).run_requests
-            ]
+            # The context opens an instance of its own, which later tests must not inherit.
+            with context:
+                return [
+                    (run.partition_key, run.run_config["ops"]["mail"]["config"]["send"])
+                    for run in schedule.evaluate_tick(context).run_requests
+                ]
 
     assert requested() == [("tiny|2024-02-11", "always")]
     for label in ("2024-W03", "2024-W05"):

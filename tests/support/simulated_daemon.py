@@ -37,8 +37,9 @@ class SimulatedDaemon:
                 schedule_execution_time_iterator(self._last_tick.timestamp() + 1, cron, zone)
             )
             if due <= now:
-                context = dg.build_schedule_context(self.instance, due, **shared)
-                self._launch(schedule, schedule.evaluate_tick(context).run_requests, "schedule")
+                with dg.build_schedule_context(self.instance, due, **shared) as context:
+                    requests = schedule.evaluate_tick(context).run_requests
+                self._launch(schedule, requests, "schedule")
         self._last_tick = now
         for sensor in self.repository.sensor_defs:
             if not isinstance(sensor, dg.RunStatusSensorDefinition):

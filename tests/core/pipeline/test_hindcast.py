@@ -8,10 +8,10 @@ from polars.testing import assert_frame_equal
 
 import tiny
 from arbowatch import Country, Snapshot
-from arbowatch.evaluation.replay import replay
 from arbowatch.pipeline.stages import Plan, Stages
 from arbowatch.scoring import track_record
 from arbowatch.settings import NowcastSettings
+from arbowatch.storage.fit_cache import FitCache
 from arbowatch_baselines import Flat
 from arbowatch_growth import Growth
 
@@ -36,13 +36,15 @@ def test_the_first_week_has_a_labelled_record_that_real_weeks_then_extend(tmp_pa
     assert not tiny.record(setup, "2024-W02").bundle_dir.has("hindcast")
 
 
-def test_it_equals_a_replay_so_no_origin_sees_a_later_count():
+def test_no_origin_sees_a_later_count():
     data = Snapshot.of(tiny.cases(), country=Country(name="stated", season_start_week=1))
     hindcast = Stages(data, replace(PLAN, hindcast_weeks=6)).hindcast
     assert list(hindcast) == data.periods[-7:-1]
-    for stages in replay(data, PLAN, list(hindcast)):
-        for name, table in stages.issued.items():
-            assert_frame_equal(hindcast[stages.data.as_of][name].select(table.columns), table)
+    fits = FitCache(refit=False)
+    for origin, issued in hindcast.items():
+        # A watch that starts at the origin has no later count, and the prior weights.
+        for name, table in Stages(data.cut(origin), PLAN, fits=fits).issued.items():
+            assert_frame_equal(issued[name].select(table.columns), table)
 
 
 def test_a_warning_that_stood_last_week_is_not_new():

@@ -1,5 +1,6 @@
 """On simulated monthly watches, in which last month's warmth sets this month's growth."""
 
+import gzip
 import subprocess
 import sys
 from dataclasses import replace
@@ -133,8 +134,11 @@ def test_a_seed_gives_one_fit_and_the_store_keeps_it(fitted, task, kind):
 def test_nothing_stored_is_a_pickle(fitted, store):
     fitted(LstmCatBoost)
     files = [path for path in store.root.rglob("*.*") if path.name != ".lock"]
-    starts = {(path.suffix, path.read_bytes()[:4]) for path in files if path.suffix != ".json"}
-    assert starts == {(".npy", b"\x93NUM"), (".bin", b"CBM1")}
+    starts = set()
+    for path in files:
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+            starts.add(b"JSON" if path.suffix == ".json" else file.read(4))
+    assert starts == {b"JSON", b"\x93NUM", b"CBM1"}
     assert all(np.load(path).dtype.kind in "if" for path in files if path.suffix == ".npy")
 
 

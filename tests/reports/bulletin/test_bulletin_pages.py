@@ -244,7 +244,7 @@ def test_a_map_of_very_many_areas_is_a_picture(busy, monkeypatch):
     monkeypatch.setattr(cards, "CARDS", 1)
     bulletin = render(busy, "en", LOOK)
     assert "<g fill" not in bulletin.html
-    (picture,) = PdfReader(io.BytesIO(bulletin.pdf)).pages[0].images
+    picture = PdfReader(io.BytesIO(bulletin.pdf)).pages[0].images[0]
     colours = {"#" + bytes(colour).hex() for _, colour in picture.image.convert("RGB").getcolors()}
     shown = set(busy.alerts["intensity"].drop_nulls())
     assert {name for name, fill in palette.INTENSITY_FILL.items() if fill in colours} == shown

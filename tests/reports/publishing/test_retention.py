@@ -1,10 +1,12 @@
+import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 import stored_site
 import tiny
-from arbowatch import Store
+from arbowatch import Store, StoreError
 from arbowatch.pipeline import load_week
 from stored_site import EARLIER, MAILED
 
@@ -97,3 +99,16 @@ def test_no_piece_goes_while_a_manifest_is_damaged(site, shared, cli):
     )
     manifest.write_bytes(backup)
     assert shared.read("weather")["climate"].equals(tiny.world().climate)
+
+
+def test_no_piece_goes_while_a_week_cannot_be_listed(site, shared, monkeypatch):
+    scandir = os.scandir
+
+    def refusing(path):
+        if Path(path) == shared.folder:
+            raise PermissionError(13, "Permission denied", str(path))
+        return scandir(path)
+
+    with monkeypatch.context() as patched, pytest.raises(StoreError, match="cannot be listed"):
+        patched.setattr(os, "scandir", refusing)
+        shared.store.unused_pieces("tiny")
