@@ -43,7 +43,8 @@ def ticker(sensor, instance):
 
     def tick():
         nonlocal cursor
-        result = sensor(dg.build_sensor_context(instance=instance, cursor=cursor))
+        with dg.build_sensor_context(instance=instance, cursor=cursor) as context:
+            result = sensor(context)
         cursor = result.cursor
         return result
 

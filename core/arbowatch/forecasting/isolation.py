@@ -18,6 +18,7 @@ from multiprocessing.connection import Client, Connection, Listener
 from typing import Any
 
 _START = f"from {__name__} import serve; serve()"
+_KEY_BYTES, _CONNECTED = 32, b"."
 
 
 class IsolatedProcess:
@@ -71,12 +72,14 @@ class IsolatedProcess:
             start_new_session=True,
         )
         assert process.stdin is not None and process.stdout is not None
-        key = secrets.token_bytes(32)
+        key = secrets.token_bytes(_KEY_BYTES)
         with process.stdin:
             process.stdin.write(key)
-        address = pickle.load(process.stdout)
-        # The second connection carries nothing. It closes when this process dies.
-        self._connections = [Client(address, authkey=key) for _ in range(2)]
+            process.stdin.flush()
+            address = pickle.load(process.stdout)
+            # The second connection carries nothing. It closes when this process dies.
+            self._connections = [Client(address, authkey=key) for _ in range(2)]
+            process.stdin.write(_CONNECTED)
         self._connections[0].send(self._job)
         self._connections[0].recv()
 
@@ -85,7 +88,8 @@ def serve() -> None:
     """The child's side: build the function, then answer each call."""
     # The libraries hold millions of lasting objects. Each scan of them costs time.
     gc.set_threshold(20_000)
-    with Listener(authkey=sys.stdin.buffer.read()) as listener:
+    with Listener(authkey=os.read(0, _KEY_BYTES)) as listener:
+        threading.Thread(target=_exit_unless_connected, daemon=True).start()
         os.write(1, pickle.dumps(listener.address))
         calls, lifeline = listener.accept(), listener.accept()
     # The parent's standard output holds tables, and nobody reads this one any more.
@@ -97,6 +101,12 @@ def serve() -> None:
         calls.send(None)
         while True:
             calls.send(function(calls.recv()))
+
+
+def _exit_unless_connected() -> None:
+    # Standard input is no lasting lifeline: on Windows, a pending read blocks loading libraries.
+    if os.read(0, 1) != _CONNECTED:
+        _kill_group(os.getpid())
 
 
 def _exit_when_closed(lifeline: Connection) -> None:

@@ -38,7 +38,9 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
         return {}
     horizon = min(plan.horizon, week.data.calendar.periods_in(_MAX_HORIZON_WEEKS))
     plan = replace(plan, models=quick, members=None, forecasts_only=True, hindcast_weeks=0)
-    plan = replace(plan, horizon=horizon)
+    # An origin has no record of its own to take a warning's probability from.
+    rules = plan.rules.model_copy(update={"false_alarms_per_year": None})
+    plan = replace(plan, horizon=horizon, rules=rules)
     everywhere = _revised(week)
     sample = everywhere.select(track_record.panel(everywhere))
     entries, fits = {}, FitCache(refit=False)

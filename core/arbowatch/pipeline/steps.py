@@ -20,6 +20,7 @@ from arbowatch.storage.week_store import AGGREGATE, HINDCAST, ISSUED, WeekStore,
 # The bundle that holds each stage whose result is a single table.
 _BUNDLES = {"nowcast": "nowcast", "thresholds": "thresholds", "status": "transmission"}
 _REPORTING = ("reporting", "watch_reporting")
+_TRADEOFF = "warning_tradeoff"
 _SEASONAL = ("season_totals", "season_peaks", "past_totals", "past_peaks")
 
 
@@ -132,6 +133,8 @@ class Steps:
         """Decide who must act, and keep what later weeks will score."""
         stages = self._after_models(*_BUNDLES, outputs=_SEASONAL)
         stages.ensemble = self.results.run(self.stamp, ENSEMBLE)
+        if self.week_store.bundle_dir.has("track_record"):
+            stages.track_record = self.results.read("track_record", self.stamp, [_TRADEOFF])
         data = self.data
         is_past = not self.week_store.about().get("is_newest", True)
         facts = {"as_of": data.as_of.isoformat(), "revised": is_past and data.vintages is None}

@@ -58,3 +58,15 @@ def test_a_busy_process_does_not_outlive_its_parent():
         "python.call('__import__(\"time\").sleep(600)', 600)\n"
     )
     assert ends_soon(int(subprocess.check_output([sys.executable, "-c", script])))
+
+
+def test_a_process_ends_if_its_parent_dies_before_connecting():
+    dies = (
+        "import os\n"
+        "from arbowatch.forecasting import isolation\n"
+        "isolation.Client = lambda *_, **__: os._exit(3)\n"
+        "isolation.IsolatedProcess(print).call(None, 60)\n"
+    )
+    # The child inherits the captured stderr, so this returns only once both have ended.
+    done = subprocess.run([sys.executable, "-c", dies], capture_output=True, timeout=60)
+    assert done.returncode == 3

@@ -105,7 +105,9 @@ def test_a_week_takes_its_probability_from_its_own_record():
     data = snapshot(np.random.default_rng(0).poisson(5, (4, 125)))
 
     def week(bearable):
-        settings = Settings(alerts={"false_alarms_per_year": bearable})
+        settings = Settings(
+            alerts={"false_alarms_per_year": bearable}, operations={"hindcast_weeks": 52}
+        )
         return compute_week(data, ["flat"], settings=settings)
 
     lenient, strict = week(52), week(0)
