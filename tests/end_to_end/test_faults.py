@@ -162,10 +162,13 @@ def test_two_runs_on_different_data_never_mix(site):
     tiny.run_steps(
         tiny.setup(site.folder, tiny.cases().with_columns(pl.col("cases") * 2)), "2024-W07"
     )
-    first.thresholds()
-    for step in (first.transmission, first.week_store.week):
+    for step in (first.thresholds, first.transmission):
         with pytest.raises(StoreError, match="other inputs"):
             step()
+    # A step that had read its inputs already can still write, and the week is then refused.
+    first.results.write("thresholds", first.stamp, {})
+    with pytest.raises(StoreError, match="other inputs"):
+        first.week_store.week()
 
 
 def test_every_file_of_the_week_damaged(site):

@@ -1,7 +1,7 @@
 """Keeps what each run said, and scores it against today's counts."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -21,6 +21,8 @@ WEEKS = 52
 
 PANEL_AREAS = 400
 SETTLED_SHARE = 0.8
+# Small weeks are scored together for speed, and large ones apart for memory.
+_BATCH_ROWS = 50_000
 
 Issued = Mapping[str, pl.DataFrame]
 """One week's `forecasts` and `warnings`, as `issued` packs them."""
@@ -137,11 +139,11 @@ def score(
     first = _first_origin(data)
     scored, warnings = {}, [ISSUED.to_frame()]
     empty = outcomes.observe(_labelled(packed_forecasts.SCHEMA.to_frame()))
-    for week in earlier:
-        warnings.append(week["warnings"].filter(pl.col("period_start") >= first))
-        seen = outcomes.observe(_labelled(week["forecasts"]).filter(pl.col("origin") >= first))
-        if not seen.is_empty():
-            scored[seen["origin"][0]] = scores.with_baseline(scores.score_cells(seen), baseline)
+    for forecasts, issued_warnings in _batches(earlier):
+        warnings += issued_warnings
+        seen = outcomes.observe(forecasts.filter(pl.col("origin") >= first))
+        cells = scores.with_baseline(scores.score_cells(seen), baseline)
+        scored |= cells.partition_by("origin", as_dict=True)
     nothing = scores.with_baseline(scores.score_cells(empty), baseline)
     rows = pl.concat([nothing, *scored.values()])
     span = rows.group_by("model").agg(
@@ -154,7 +156,7 @@ def score(
     )
     ours = rows.filter(pl.col("model") == ENSEMBLE)
     # Weeks that an earlier release stored have no `estimate` and `threshold`.
-    warned = pl.concat(warnings, how="diagonal_relaxed")
+    warned = pl.concat(warnings, how="diagonal_relaxed").filter(pl.col("period_start") >= first)
     warned = warned.unique(["area", "period_start"], keep="last", maintain_order=True)
     judged = warning_scores.NOTHING
     if status is not None:
@@ -190,6 +192,21 @@ def settled(data: Snapshot, nowcast: pl.DataFrame | None) -> Outcomes:
     waiting = np.nansum(reported, axis=0) < SETTLED_SHARE * np.nansum(observed, axis=0)
     observed[correction.incomplete(data, nowcast) | waiting] = np.nan
     return Outcomes(data, observed, np.abs(observed - reported) > 0)
+
+
+def _batches(earlier: Iterable[Issued]) -> Iterator[tuple[pl.DataFrame, list[pl.DataFrame]]]:
+    """The forecasts and warnings of several weeks at a time, with one entry for each origin."""
+    nothing = _labelled(packed_forecasts.SCHEMA.to_frame())
+    forecasts: dict[date, pl.DataFrame] = {}
+    warnings, rows = [], 0
+    for week in earlier:
+        warnings.append(week["warnings"])
+        if height := week["forecasts"].height:
+            forecasts[week["forecasts"]["origin"][0]] = _labelled(week["forecasts"])
+        if (rows := rows + height) >= _BATCH_ROWS:
+            yield pl.concat([nothing, *forecasts.values()]), warnings
+            forecasts, warnings, rows = {}, [], 0
+    yield pl.concat([nothing, *forecasts.values()]), warnings
 
 
 def _labelled(forecasts: pl.DataFrame) -> pl.DataFrame:

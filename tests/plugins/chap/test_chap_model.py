@@ -217,4 +217,7 @@ def test_it_is_an_asset_that_is_weighed_and_scored_and_a_broken_one_does_no_harm
     assert week.runs["down"].status == "failed"
     assert "theirs" in week.track_record["summary"]["model"]
     weights = week.runs["ensemble"].prediction.extras["weights"]
-    assert weights.filter(member="theirs")["weight"].min() > 0
+    # It starts with a prior weight, and loses it for being several times worse than `flat`.
+    theirs = weights.filter(member="theirs")
+    assert (theirs["prior"].min() > 0, theirs["relative_wis"].min() > 2) == (True, True)
+    assert set(theirs["status"]) == {"harmful"}
