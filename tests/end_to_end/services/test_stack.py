@@ -71,11 +71,14 @@ def test_a_running_worker_follows_new_readers_and_new_watches(tmp_path):
         subprocess.run(tiny.command("run", "--week", "2024-W07", "--no-email"), **options)
         stack.environment["ARBOWATCH_EXECUTOR"] = "celery"
         stack.start("worker")
+        # Unlike the UI, Dagster's command does not fill in a partitioned job's own config.
+        (tmp_path / "mail.yaml").write_text("ops: {mail: {config: {send_revision: true}}}")
         for settings, names in {old: ["north"], new: ["north", "south"]}.items():
             (tmp_path / "arbowatch.toml").write_text(settings)
             for name in names:
                 tags = {"dagster/partition/watch": name, "dagster/partition/week": "2024-02-11"}
                 job = ["-m", "arbowatch_orchestration.definitions", "-j", "send_revision"]
+                job += ["--config", "mail.yaml"]
                 subprocess.run(
                     ["dagster", "job", "execute", *job, "--tags", json.dumps(tags)], **options
                 )
