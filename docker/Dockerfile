@@ -28,6 +28,7 @@ WORKDIR /data
 ENV PATH=/opt/arbowatch/bin:$PATH \
     LANG=C.UTF-8 \
     PYTHONUNBUFFERED=1 \
+    OPENBLAS_NUM_THREADS=1 \
     DAGSTER_DISABLE_TELEMETRY=1
 ENTRYPOINT ["tini", "--"]
 CMD ["arbowatch", "demo"]

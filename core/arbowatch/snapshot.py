@@ -22,6 +22,7 @@ from arbowatch.seasonality import Seasonality, learn
 OUTCOME_COLUMNS = ("deaths", "severe_cases")
 _KEYS = ("area", "period_start", "date")
 _LATE_WEEKS = 4
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -231,17 +232,20 @@ class Snapshot:
         if not periods:
             return values
         table = table.select(dict.fromkeys(("area", "period_start", column)).keys())
-        cells = (
-            table.filter(pl.col("period_start").is_between(min(periods), max(periods)))
-            .select(
-                position(pl.col("area"), self.area_ids),
-                position(pl.col("period_start"), periods),
-                pl.col(column).cast(pl.Float64),
-            )
-            .drop_nulls()
-        )
-        area, period, value = (series.to_numpy() for series in cells)
-        values[area, period] = value
+        table = table.filter(pl.col("period_start").is_between(min(periods), max(periods)))
+        if table.is_empty():
+            return values
+        # Tables are mostly sorted by area, so each run of rows needs one look-up of its name.
+        lengths, areas = table["area"].rle().struct.unnest()
+        rows = areas.to_frame().select(position(pl.first(), self.area_ids).fill_null(-1))
+        area = rows.to_series().to_numpy().repeat(lengths.to_numpy())
+        days = np.array([period.toordinal() for period in periods]) - _EPOCH
+        by_day = np.full(np.ptp(days) + 1, -1)
+        by_day[days - days.min()] = np.arange(len(days))
+        period = by_day[table["period_start"].to_physical().to_numpy() - days.min()]
+        value = table[column].cast(pl.Float64)
+        kept = (area >= 0) & (period >= 0) & value.is_not_null().to_numpy()
+        values[area[kept], period[kept]] = value.to_numpy()[kept]
         return values
 
     def _periods_after(self, as_of: date) -> int:

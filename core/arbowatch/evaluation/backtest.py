@@ -32,7 +32,7 @@ class Backtest:
 
     Attributes:
         data: Today's inputs.
-        wanted: The models that were asked for; the others are members or baselimits.
+        wanted: The models that were asked for; the others are members or baselines.
         replayed: The origins that saw the counts of the time. The others saw revised counts.
         settled: The last period whose counts were complete enough to score against.
         scored: One row a forecast, from `scores.with_baseline`, with its target's `season`.

@@ -5,6 +5,7 @@ scores named ``crossing`` avoid that: they judge only warnings given while the a
 below its threshold, and they come with the best rule that needs no model beside them.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -73,8 +74,13 @@ def judge(
     issued = issued.with_columns(
         share=pl.col("estimate") / pl.col("threshold").clip(0.5) if has_share else None
     )
+    # A track record is one year of many, and nothing before its first quiet spell bears on it.
+    known = data.periods
+    first = bisect_left(known, issued["period_start"].min() or known[-1])  # type: ignore[type-var]
+    first = max(first - quiet, 0)
+    periods, above, red = known[first:], above[:, first:], red[:, first:]
     warning, p_exceed, share = (
-        data.spread(issued, name, data.periods) for name in ("warning", *_SIGNALS)
+        data.spread(issued, name, periods) for name in ("warning", *_SIGNALS)
     )
 
     def follows(event: np.ndarray) -> np.ndarray:
@@ -112,11 +118,9 @@ def judge(
             highest = columns[f"{kind}_{name}"] = np.full(crossing.shape, np.nan)
             highest[crossing] = before[:, : lead + 1 - last].max(axis=-1, initial=0)
 
-    # Only the periods with something to judge become rows: a track record is one year of many.
+    # Only the periods with something to judge become rows.
     used = np.flatnonzero(np.any([np.isfinite(v).any(axis=0) for v in columns.values()], axis=0))
-    judged = data.table(
-        [data.periods[i] for i in used], **{k: v[:, used] for k, v in columns.items()}
-    )
+    judged = data.table([periods[i] for i in used], **{k: v[:, used] for k, v in columns.items()})
     return judged.filter(pl.any_horizontal(pl.col(list(columns)).is_not_null())).select(
         NOTHING.columns
     )

@@ -61,16 +61,19 @@ def forecast_probability(
     undefined = np.isnan(limit_scores).any(axis=1)
 
     def passes_month(areas: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        before = np.repeat(np.nan_to_num(recent[areas, None]), paths.shape[1], axis=1)
-        totals = month_totals(np.concatenate([before, paths.round()], -1), recent.shape[1] + 1)
-        is_above = totals[..., recent.shape[1] :] > month_threshold[areas, None]
-        return np.asarray(is_above.any(axis=-1))
+        """Areas × draws, from `paths` of areas × horizons × draws."""
+        counts = [*np.nan_to_num(recent[areas]).T[..., None], *paths.round().transpose(1, 0, 2)]
+        is_above = np.zeros((len(areas), paths.shape[2]), dtype=bool)
+        for horizon, threshold in enumerate(month_threshold[areas].T):
+            total = np.round(sum(counts[horizon : horizon + recent.shape[1] + 1]), 6)
+            is_above |= total > threshold[:, None]
+        return is_above
 
     # Drawing whole paths is the cost, so it is done only where the highest quantiles get there.
     known = np.flatnonzero(~undefined)
-    near = known[passes_month(known, forecasts[known, None, :, -1])[:, 0]]
+    near = known[passes_month(known, forecasts[known, :, -1:])[:, 0]]
     for start in range(0, len(near), _AREAS_AT_ONCE):
         areas = near[start : start + _AREAS_AT_ONCE]
-        paths = quantiles.at_scores(forecasts[areas], scores.T).transpose(0, 2, 1)
+        paths = quantiles.at_scores(forecasts[areas], scores.T)
         passed[areas] |= passes_month(areas, paths)
     return np.where(undefined, np.nan, passed.mean(axis=1))

@@ -96,14 +96,18 @@ def _total_infectiousness(counts: np.ndarray, step: Step, mean: float, sd: float
         return infectiousness
     lags = np.arange(min(memory(mean, sd), counts.shape[-1]))
     weights = np.exp(-0.5 * ((lags + 1 - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
-    known, filled = np.isfinite(counts), np.nan_to_num(counts)
-    infectiousness, absent = np.zeros((2, *counts.shape))
-    for lag, weight in zip(lags, weights, strict=True):
-        stop = counts.shape[-1] - lag
-        infectiousness[..., lag:] += weight * filled[..., :stop]
-        absent[..., lag:] += weight * ~known[..., :stop]
-    # A missing week is not a week without cases: scale up by the weight that is there.
-    present = 1 - absent / weights.sum()
-    infectiousness = np.where(present >= 0.5, infectiousness / np.maximum(present, 0.5), np.nan)
+    infectiousness = _weighted_sums(np.nan_to_num(counts), weights)
+    if (missing := ~np.isfinite(counts)).any():
+        # A missing week is not a week without cases: scale up by the weight that is there.
+        present = 1 - _weighted_sums(missing, weights) / weights.sum()
+        infectiousness = np.where(present >= 0.5, infectiousness / np.maximum(present, 0.5), np.nan)
     infectiousness[..., :_WARM_UP_WEEKS] = np.nan
     return infectiousness
+
+
+def _weighted_sums(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σₖ weights(k)·values(t−k) along the last axis."""
+    sums = np.zeros(values.shape)
+    for lag, weight in enumerate(weights):
+        sums[..., lag:] += weight * values[..., : values.shape[-1] - lag]
+    return sums

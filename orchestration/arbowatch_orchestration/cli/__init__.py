@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Callable
 
@@ -72,6 +73,8 @@ def main() -> None:
     # The libraries hold millions of lasting objects. Each scan of them costs time.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    # Our matrices are small: BLAS threads would only spin, and starve the models' process.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except (ArbowatchError, ModuleNotFoundError) as raised:

@@ -115,16 +115,16 @@ class WeekResource(dg.ConfigurableResource):
         context.log.warning(line)
         self.cli.say(line)
 
+    def runs_here(self, context: dg.AssetExecutionContext, *key: str) -> bool:
+        """Whether this run executes the step of an asset in this process."""
+        steps = context.run.step_keys_to_execute or context.job_def.graph.node_names()
+        is_single = self.settings.operations.executor == "single"
+        return is_single and dg.AssetKey(key).to_python_identifier() in steps
+
     def models_to_come(self, context: dg.AssetExecutionContext) -> list[str]:
         """The watch's models whose steps this run will execute in this process."""
-        if self.settings.operations.executor != "single":
-            return []
-        steps = context.run.step_keys_to_execute or context.job_def.graph.node_names()
-        return [
-            name
-            for name in self._open(context).setup.models
-            if dg.AssetKey(["models", name]).to_python_identifier() in steps
-        ]
+        models = self._open(context).setup.models
+        return [name for name in models if self.runs_here(context, "models", name)]
 
     def _open(self, context: dg.AssetExecutionContext) -> WeekRun:
         if self._run is None:

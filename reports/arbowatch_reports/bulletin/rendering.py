@@ -42,6 +42,12 @@ class Bulletin:
     map_png: bytes | None
 
 
+def preload() -> None:
+    """Load WeasyPrint and cut the typeface, which the first bulletin would otherwise wait for."""
+    pdf.pdf_problem()
+    pages.font_faces()
+
+
 def page(template: str, t: Translator, settings: BulletinSettings, /, **context: Any) -> str:
     """Fill one of the bulletin's templates; `printed` says whether it is meant for the PDF."""
     return _page(_environment(t, settings), template, settings, context)

@@ -7,6 +7,7 @@ from arbowatch.model import Model
 from arbowatch.settings import Settings
 from arbowatch_orchestration.defs.assets.metadata import model_metadata
 from arbowatch_orchestration.defs.resources import WeekResource
+from arbowatch_reports.bulletin import rendering
 
 
 def model_assets(
@@ -33,6 +34,9 @@ def _model_asset(
         with week.step(context, model.name) as run:
             if model.name not in run.setup.models:
                 return dg.MaterializeResult(metadata={"status": "not among this watch's models"})
+            if week.runs_here(context, "bulletin"):
+                # This process has nothing else to do while it waits for the models.
+                rendering.preload()
             result = run.worker.run(model.name)
         if result.status != "ran":
             week.warn(context, f"Model {model.name} {result.status}: {result.reason}")
