@@ -12,13 +12,37 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Client, Connection, Listener
 from typing import Any
 
 _START = f"from {__name__} import serve; serve()"
 _KEY_BYTES, _CONNECTED = 32, b"."
+_idle: list[subprocess.Popen[bytes]] = []
+
+
+@contextmanager
+def prestarted(module: str) -> Iterator[None]:
+    """Start the next `IsolatedProcess` now, so that it imports `module` while the caller works."""
+    _idle.append(process := _launch(f"import {module}; "))
+    try:
+        yield
+    finally:
+        if process in _idle:
+            _idle.remove(process)
+            with process:
+                _kill_group(process.pid)
+
+
+def _launch(imports: str = "") -> subprocess.Popen[bytes]:
+    # -P keeps a stray file in the current folder from being imported as a library.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", imports + _START],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+    )
 
 
 class IsolatedProcess:
@@ -64,13 +88,7 @@ class IsolatedProcess:
 
     def _start(self) -> None:
         self.close()
-        # -P keeps a stray file in the current folder from being imported as a library.
-        self._process = process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
+        self._process = process = _idle.pop() if _idle else _launch()
         assert process.stdin is not None and process.stdout is not None
         key = secrets.token_bytes(_KEY_BYTES)
         with process.stdin:
@@ -88,7 +106,9 @@ def serve() -> None:
     """The child's side: build the function, then answer each call."""
     # The libraries hold millions of lasting objects. Each scan of them costs time.
     gc.set_threshold(20_000)
-    with Listener(authkey=os.read(0, _KEY_BYTES)) as listener:
+    if not (key := os.read(0, _KEY_BYTES)):
+        return
+    with Listener(authkey=key) as listener:
         threading.Thread(target=_exit_unless_connected, daemon=True).start()
         os.write(1, pickle.dumps(listener.address))
         calls, lifeline = listener.accept(), listener.accept()

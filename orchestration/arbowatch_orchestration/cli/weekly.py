@@ -123,6 +123,14 @@ def demo(
 
 def _run(chosen: "ChosenWeek", options: "SendOptions", *, recorded: bool = False) -> int:
     """Run a week with a progress bar, print its bulletin's path, and return the exit code."""
+    from arbowatch.forecasting import isolation
+
+    # The models' process loads its libraries while this one loads Dagster.
+    with isolation.prestarted("arbowatch.pipeline.model_process"):
+        return _materialise(chosen, options, recorded)
+
+
+def _materialise(chosen: "ChosenWeek", options: "SendOptions", recorded: bool) -> int:
     from arbowatch.registry import installed
     from arbowatch_orchestration.defs.resources import CliContext
     from arbowatch_orchestration.running import run_week

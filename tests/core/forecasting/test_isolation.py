@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from arbowatch.forecasting.isolation import IsolatedProcess
+from arbowatch.forecasting.isolation import IsolatedProcess, prestarted
 
 
 @pytest.fixture
@@ -70,3 +70,15 @@ def test_a_process_ends_if_its_parent_dies_before_connecting():
     # The child inherits the captured stderr, so this returns only once both have ended.
     done = subprocess.run([sys.executable, "-c", dies], capture_output=True, timeout=60)
     assert done.returncode == 3
+
+
+def test_a_prestarted_process_serves_the_next_call_with_its_module_loaded():
+    loaded = "'wave' in __import__('sys').modules"
+    process = IsolatedProcess(partial, eval)
+    with prestarted("wave"):
+        assert process.call(loaded, 60) is True
+    process.close()
+    with prestarted("wave"):
+        pass
+    assert process.call(loaded, 60) is False
+    process.close()
