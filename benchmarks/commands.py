@@ -80,12 +80,14 @@ def megabytes(folder: Path, pattern: str = "**/*") -> float:
     return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
 
 
-def _held(pid: int) -> int:
+def _held(pid: int, parent: int = 0) -> int:
     """The resident bytes of a process and its descendants."""
     folder = Path("/proc", str(pid))
     try:
-        own = re.search(r"VmRSS:\s+(\d+)", (folder / "status").read_text())
+        found = re.search(r"VmRSS:\s+(\d+)", (folder / "status").read_text())
         children = " ".join(path.read_text() for path in folder.glob("task/*/children"))
     except OSError:
         return 0
-    return 1024 * int(own[1] if own else 0) + sum(_held(int(each)) for each in children.split())
+    own = 1024 * int(found[1] if found else 0)
+    # Between vfork and exec, a child shows its parent's memory as its own.
+    return 0 if own == parent else own + sum(_held(int(each), own) for each in children.split())

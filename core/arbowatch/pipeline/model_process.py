@@ -16,6 +16,7 @@ from arbowatch.storage.week_store import WeekStore
 
 # The fingerprint of a snapshot and the name of a model; None only starts the process.
 _Request = tuple[str, str] | None
+_LARGE_ROWS = 2_000_000
 
 
 class ModelProcess:
@@ -56,6 +57,16 @@ class ModelProcess:
         failed = ModelRun(model=model, status="failed", reason=reason)
         steps.results.write_run(steps.stamp, failed)
         return failed
+
+    def make_room(self) -> None:
+        """Before scoring a large watch's record, let the models finish: both need much memory.
+
+        A first week does not wait, since its hindcast takes about as long as the models' fits.
+        """
+        steps = self._steps
+        if steps.data.cases.height > _LARGE_ROWS and any(steps.week_store.earlier()):
+            wait(self._calls.values())
+            self._process.close()
 
     def close(self) -> None:
         """End the process, any that a model started, and the calls that have not finished."""

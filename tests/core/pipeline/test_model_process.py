@@ -3,6 +3,7 @@
 import time
 
 import tiny
+from arbowatch.pipeline import model_process
 from arbowatch.pipeline.model_process import ModelProcess
 from arbowatch.pipeline.steps import Steps
 
@@ -37,3 +38,17 @@ def test_a_model_runs_before_it_is_asked_for_and_gives_the_same_forecasts(tmp_pa
         process.close()
     direct = after_nowcast(tmp_path / "direct", ["flat"]).model("flat")
     assert ahead.prediction.forecasts.equals(direct.prediction.forecasts)
+
+
+def test_a_large_watch_finishes_its_models_before_it_scores_its_record(tmp_path, monkeypatch):
+    monkeypatch.setattr(model_process, "_LARGE_ROWS", 0)
+    tiny.run_steps(tiny.setup(tmp_path), "2024-W06")
+    steps = after_nowcast(tmp_path, ["flat"])
+    process = ModelProcess(steps)
+    try:
+        process.run_ahead(["flat"])
+        process.make_room()
+        assert steps.week_store.bundle_dir.has("model-flat")
+        assert process.run("flat").status == "ran"
+    finally:
+        process.close()

@@ -29,6 +29,7 @@ def forecast_assets(
 def track_record(context: dg.AssetExecutionContext, week: WeekResource) -> dg.MaterializeResult:
     """Earlier forecasts and warnings, scored against today's counts; at first, a hindcast."""
     with week.step(context, "track_record") as run:
+        run.worker.make_room()
         scores = run.steps.track_record()
     ours = scores["summary"].filter(model=ENSEMBLE).select(pl.selectors.numeric())
     figures = {name: v for row in ours.to_dicts() for name, v in row.items() if v is not None}
