@@ -137,7 +137,8 @@ def score(
     outcomes = settled(data, nowcast)
     baseline = baseline_at(models, 1, data.calendar.step)
     first = _first_origin(data)
-    scored, warnings = {}, [ISSUED.to_frame()]
+    scored: dict[tuple[date, ...], pl.DataFrame] = {}
+    warnings = [ISSUED.to_frame()]
     empty = outcomes.observe(_labelled(packed_forecasts.SCHEMA.to_frame()))
     for forecasts, issued_warnings in _batches(earlier):
         warnings += issued_warnings

@@ -76,7 +76,7 @@ def judge(
     )
     # A track record is one year of many, and nothing before its first quiet spell bears on it.
     known = data.periods
-    first = bisect_left(known, issued["period_start"].min() or known[-1])  # type: ignore[type-var]
+    first = bisect_left(known, issued["period_start"].min() or known[-1])
     first = max(first - quiet, 0)
     periods, above, red = known[first:], above[:, first:], red[:, first:]
     warning, p_exceed, share = (
