@@ -11,15 +11,17 @@ import subprocess
 import sys
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from arbowatch import Store
 from arbowatch.pipeline import load_week
-from arbowatch.results import Week
 from arbowatch.settings import BulletinSettings
 from common import peak_gb, reference, timed
+
+if TYPE_CHECKING:
+    from arbowatch.results import Week
 
 EDITIONS = ("own", "all", "national")
 
@@ -36,7 +38,7 @@ def municipalities() -> pl.DataFrame:
     )
 
 
-def spread(week: Week, places: pl.DataFrame) -> Week:
+def spread(week: "Week", places: pl.DataFrame) -> "Week":
     """The `places`, with their own names and boundaries, take turns at the week's areas' rows.
 
     The result has the size of a real week and no meaning, so it is marked as simulated.

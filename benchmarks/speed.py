@@ -114,7 +114,7 @@ def watches(release: Path, folder: Path) -> None:
         (folder / name / "arbowatch.toml").write_text("\n".join(settings))
     beside("Five watches, first run", release, folder, "run", "--week", "2022-W10")
     before = megabytes(folder / "ours")
-    together = beside("Five watches, ordinary week", release, folder, "run", "--week", "2022-W11")
+    beside("Five watches, ordinary week", release, folder, "run", "--week", "2022-W11")
     print(f"Their week adds {megabytes(folder / 'ours') - before:.1f} MB")
     alone = [
         cost("run", "--watch", watch, "--week", "2022-W12", cwd=folder / "ours").seconds
@@ -122,9 +122,7 @@ def watches(release: Path, folder: Path) -> None:
     ]
     print(", ".join(f"{n} areas {s:.1f} s" for n, s in zip(sizes.values(), alone, strict=True)))
     slope, fixed = np.polyfit(list(sizes.values()), alone, 1)
-    shared = (sum(alone) - together.seconds) / (len(alone) - 1)
-    print(f"A watch costs {fixed:.1f} s and {100 * slope:.1f} s for each 100 areas;", end=" ")
-    print(f"{shared:.1f} s of that is paid once in a run")
+    print(f"A watch costs {fixed:.1f} s, and {100 * slope:.1f} s for each 100 areas")
 
 
 def demo(release: Path, folder: Path) -> None:
