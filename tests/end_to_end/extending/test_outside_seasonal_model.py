@@ -34,7 +34,7 @@ def package(reader, monkeypatch):
 
 def test_it_is_in_a_portuguese_bulletin_as_fully_as_a_built_in_one(package, tmp_path, monkeypatch):
     monkeypatch.setattr(pdf, "pdf_problem", lambda: "switched off")
-    monkeypatch.setattr(pages, "font_faces", lambda text: "")
+    monkeypatch.setattr(pages, "font_faces", lambda text="": "")
     store = Store(tmp_path / "store")
     # Only a forecast with skill is printed, and recent seasons have some where dengue has arrived.
     data, year = sample(step="month", years=12), pl.col("period_start").dt.year()

@@ -153,7 +153,7 @@ def printed(busy):
 def html_only(monkeypatch):
     """Leaves out the PDF and the typeface, which take most of a bulletin's time."""
     monkeypatch.setattr(pdf, "pdf_problem", lambda: "switched off")
-    monkeypatch.setattr(pages, "font_faces", lambda text: "")
+    monkeypatch.setattr(pages, "font_faces", lambda text="": "")
 
 
 class _Text(HTMLParser):

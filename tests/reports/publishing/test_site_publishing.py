@@ -21,7 +21,7 @@ def blank_bulletins(quick, monkeypatch):
     """Drawing a bulletin takes seconds, and these tests look only at where it goes."""
     blank = Bulletin(html="<body></body>", pdf=b"%PDF", pdf_problem=None, headline="", map_png=None)
     monkeypatch.setattr(editions, "render", lambda *_, **__: blank)
-    monkeypatch.setattr(pages, "font_faces", lambda text: "")
+    monkeypatch.setattr(pages, "font_faces", lambda text="": "")
 
 
 def publish(setup, label, *, approve=False):
