@@ -114,9 +114,13 @@ def test_each_large_region_has_its_own_model_and_honest_intervals(examples):
     record = boosting.forward(examples, "default", 2)
     assert record.height == examples.filter(pl.col("season") >= 2018).height
     assert boosting.skill(record)["skill"][0] > 0.5
-    margin = boosting.margin(record.filter(season=2018), "north", examples)
-    last = record.filter(season=2019, region="north")
-    assert 0.7 < ((last["peak_week"] - last["predicted"]).abs() <= margin).mean() < 0.92
+    # One region's 120 outcomes are too few to tell 80% from 70%.
+    covered = []
+    for region in ("north", "south"):
+        margin = boosting.margin(record.filter(season=2018), region, examples)
+        last = record.filter(season=2019, region=region)
+        covered += ((last["peak_week"] - last["predicted"]).abs() <= margin).to_list()
+    assert 0.7 < np.mean(covered) < 0.92
 
 
 def test_a_forward_prediction_does_not_see_its_own_season(examples):
