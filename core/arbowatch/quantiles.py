@@ -79,6 +79,14 @@ def position(column: pl.Expr, keys: Sequence[object]) -> pl.Expr:
     return column.replace_strict(pl.Series(keys), indices, default=None, return_dtype=pl.Int64)
 
 
+def day_positions(days: pl.Series, periods: Sequence[date]) -> np.ndarray:
+    """A quicker `position` for `days` within the span of `periods`; -1 for one between them."""
+    known = pl.Series(periods, dtype=pl.Date).to_physical().to_numpy()
+    by_day = np.full(np.ptp(known) + 1, -1)
+    by_day[known - known.min()] = np.arange(len(known))
+    return by_day[days.to_physical().to_numpy() - known.min()]
+
+
 def at_scores(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """The values at standard normal `scores` (… × draws); normal draws give draws of cases.
 

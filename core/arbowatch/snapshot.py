@@ -14,7 +14,7 @@ from arbowatch.country import GENERIC, Country
 from arbowatch.errors import InputError
 from arbowatch.messages import Message
 from arbowatch.periods import Calendar, Step
-from arbowatch.quantiles import position
+from arbowatch.quantiles import day_positions, position
 from arbowatch.resampling import by_period
 from arbowatch.seasonality import Seasonality, learn
 
@@ -22,7 +22,6 @@ from arbowatch.seasonality import Seasonality, learn
 OUTCOME_COLUMNS = ("deaths", "severe_cases")
 _KEYS = ("area", "period_start", "date")
 _LATE_WEEKS = 4
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,10 +238,7 @@ class Snapshot:
         lengths, areas = table["area"].rle().struct.unnest()
         rows = areas.to_frame().select(position(pl.first(), self.area_ids).fill_null(-1))
         area = rows.to_series().to_numpy().repeat(lengths.to_numpy())
-        days = np.array([period.toordinal() for period in periods]) - _EPOCH
-        by_day = np.full(np.ptp(days) + 1, -1)
-        by_day[days - days.min()] = np.arange(len(days))
-        period = by_day[table["period_start"].to_physical().to_numpy() - days.min()]
+        period = day_positions(table["period_start"], periods)
         value = table[column].cast(pl.Float64)
         kept = (area >= 0) & (period >= 0) & value.is_not_null().to_numpy()
         values[area[kept], period[kept]] = value.to_numpy()[kept]

@@ -43,7 +43,7 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
     plan = replace(plan, horizon=horizon, rules=rules)
     everywhere = _revised(week)
     sample = everywhere.select(track_record.panel(everywhere))
-    entries, fits = {}, FitCache(refit=False)
+    record, fits = MemoryArchive(), FitCache(refit=False)
 
     def stages_of(data: Snapshot) -> "Stages":
         stages = replace(week, data=data, plan=plan, archive=MemoryArchive(), fits=fits, runs={})
@@ -57,8 +57,8 @@ def hindcast(week: "Stages") -> dict[date, Issued]:
         stages = stages_of(data.cut(origin))
         if data is sample:
             _share_levels(stages, whole)
-        entries[origin] = as_hindcast(stages.issued)
-    return dict(list(entries.items())[-track_record.WEEKS :])
+        record.add(origin, as_hindcast(stages.issued))
+    return record.entries
 
 
 def _origins(data: Snapshot, weeks: int | None) -> list[date]:

@@ -1,7 +1,7 @@
 """The stages as steps of the weekly run, each of which reads the store and writes to it."""
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -168,14 +168,11 @@ class Steps:
     @cached_property
     def _model_stages(self) -> Stages:
         """The models share one task, whose `climate` has no rows."""
-        data = self.week_store.snapshot(self.stamp, self.setup.country)
-        return self._stages("nowcast", data=replace(data, **self._weather(0)))
+        return self._stages("nowcast", data=replace(self.data, **self._weather(0)))
 
     def _weather(self, weeks: int | None) -> dict[str, Any]:
         """The snapshot's weather tables, with the latest `weeks` of `climate` or all of it."""
-        about = self.week_store.about()
-        calendar = self.setup.country.calendar(about["step"])
-        end = calendar.shift(date.fromisoformat(about["as_of"]), 1)
+        end = self.data.calendar.shift(self.data.as_of, 1)
         since = None if weeks is None else end - timedelta(weeks=weeks)
         return self.week_store.weather(self.stamp, since)
 

@@ -50,10 +50,8 @@ class FitCache:
         if model.refit is None:
             return {}
         data, name = task.data, _name(model)
-        fit = self._latest(name, data.as_of)
-        if fit is not None and not _still_applies(fit, model, task):
-            fit = None
-        if fit is not None and not _is_due(fit, model.refit if self._refit else None, data):
+        fit, is_current = self._last_fit(model, task)
+        if fit is not None and is_current:
             return fit.state
         about = {
             "signature": _signature(model, task),
@@ -72,12 +70,14 @@ class FitCache:
         """Whether `state` would fit nothing."""
         if members := model.members():
             return all(self.is_current(member, task) for member in members)
-        if model.refit is None:
-            return True
+        return model.refit is None or self._last_fit(model, task)[1]
+
+    def _last_fit(self, model: Model, task: Task) -> tuple[_Fit | None, bool]:
+        """The latest fit if it still applies, and whether it needs no refit yet."""
         fit = self._latest(_name(model), task.data.as_of)
         if fit is None or not _still_applies(fit, model, task):
-            return False
-        return not _is_due(fit, model.refit if self._refit else None, task.data)
+            return None, False
+        return fit, not _is_due(fit, model.refit if self._refit else None, task.data)
 
     def _latest(self, name: str, as_of: date) -> _Fit | None:
         if self._bundle_dir is None or (self._read_only and name in self._memory):

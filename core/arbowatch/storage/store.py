@@ -95,8 +95,8 @@ class Store:
         since any piece could be one that it needs when it has been restored.
         """
         used: set[str] = set()
-        # Unlike a glob, this does not pass over a folder that cannot be listed.
         root = self.root / "watches" / watch
+        # Unlike a glob, this does not pass over a folder that cannot be listed.
         for folder, _, files in os.walk(root, onerror=_unlisted, followlinks=True):
             if _MANIFEST in files and Path(folder) not in without:
                 used.update(*map(names_in, _manifest(Path(folder))["files"].values()))

@@ -128,10 +128,8 @@ class WeekStore:
         self.write(WEATHER, stamp, weather)
         self.write(SNAPSHOT, stamp, {**contents, **facts})
 
-    def snapshot(
-        self, stamp: str, country: Country | None = None, *, weather: bool = False
-    ) -> Snapshot:
-        """The week's inputs; their daily weather only on request."""
+    def snapshot(self, stamp: str, country: Country | None = None) -> Snapshot:
+        """The week's inputs, without their daily `weather`."""
         kept = self.read(SNAPSHOT, stamp)
         conventions = kept["country"] | {"peak_months": tuple(kept["country"]["peak_months"])}
         if noun := kept.get("area_noun"):
@@ -150,7 +148,6 @@ class WeekStore:
             later_periods=kept.get("later_periods", 0),
             seasonality=Seasonality(**kept["seasonality"]) if "seasonality" in kept else None,
             **{name: kept[name] for name in ("cases", "areas", "vintages", "enso")},
-            **self.read(WEATHER, stamp) if weather else {},
         )
 
     def weather(self, stamp: str, since: date | None) -> dict[str, pl.DataFrame | None]:

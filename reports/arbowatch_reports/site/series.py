@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from arbowatch.periods import Calendar
+from arbowatch.quantiles import day_positions
 from arbowatch_reports.site import states
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -108,7 +109,7 @@ class Series:
     def matrix(self, table: pl.DataFrame, value: pl.Expr, periods: Sequence[date]) -> np.ndarray:
         """A value of one of the tables as places × consecutive `periods`; NaN without a row."""
         values = np.full((len(self.ids), len(periods)), np.nan)
-        days, start = pl.Series(periods).to_physical().to_numpy(), pl.col("period_start")
+        start = pl.col("period_start")
         cells = (
             table.lazy()
             .select("place", start, value.cast(pl.Float64).alias("value"))
@@ -116,8 +117,6 @@ class Series:
             .drop_nulls()
             .collect()
         )
-        place, day, known = (column.to_physical().to_numpy() for column in cells)
-        columns = np.zeros(days[-1] - days[0] + 1, dtype=int)
-        columns[days - days[0]] = range(len(days))
-        values[place, columns[day - days[0]]] = known
+        place, day, known = cells
+        values[place.to_numpy(), day_positions(day, periods)] = known.to_numpy()
         return values
