@@ -15,6 +15,7 @@ from arbowatch import InputError, Snapshot, Task
 from arbowatch.forecasting.runner import make_task, run_model
 from arbowatch.quantiles import LEVELS, MEDIAN
 from arbowatch.scoring.scores import wis
+from arbowatch.storage.encoding import decode
 from arbowatch.storage.fit_cache import FitCache
 from arbowatch.storage.store import Store
 from arbowatch_baselines.flat import Flat
@@ -139,7 +140,8 @@ def test_nothing_stored_is_a_pickle(fitted, store):
         with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
             starts.add(b"JSON" if path.suffix == ".json" else file.read(4))
     assert starts == {b"JSON", b"\x93NUM", b"CBM1"}
-    assert all(np.load(path).dtype.kind in "if" for path in files if path.suffix == ".npy")
+    arrays = [decode(path.read_bytes(), path.name) for path in files if ".npy" in path.suffixes]
+    assert all(array.dtype.kind in "if" for array in arrays)
 
 
 @EACH_FORM
